@@ -1,0 +1,30 @@
+"""Tocsin as a library: a knowledge graph that validates, reasons over and logs every write.
+
+>>> from tempfile import TemporaryDirectory
+>>> from kg import KnowledgeGraph
+>>> with TemporaryDirectory() as folder, KnowledgeGraph(folder) as graph:
+...     _ = graph.update('''PREFIX ecu: <https://w3id.org/tocsin/ecu911#>
+...         INSERT DATA { <urn:x:1> a ecu:Emergencia ; ecu:tieneCategoria ecu:incendio }''')
+...     graph.select("SELECT ?key { <urn:x:1> <https://w3id.org/tocsin/ecu911#tieneClave> ?key }")
+[{'key': '<https://w3id.org/tocsin/ecu911#claveRoja>'}]
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from kg.access import Caller, Role
+from kg.errors import TocsinError
+from kg.store.change import Change
+
+if TYPE_CHECKING:
+    from kg.graph import KnowledgeGraph
+
+__all__ = ["Caller", "Change", "KnowledgeGraph", "Role", "TocsinError"]
+
+
+def __getattr__(name: str) -> Any:
+    # Workers and client commands import this package too, and must start quickly.
+    if name == "KnowledgeGraph":
+        from kg.graph import KnowledgeGraph
+
+        return KnowledgeGraph
+    raise AttributeError(f"module 'kg' has no attribute {name!r}")

@@ -1,0 +1,55 @@
+"""Who is calling, and what they may see."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+from urllib.parse import quote
+
+from kg.errors import Forbidden
+from kg.vocab import RESTRICTED_PREFIX, is_restricted
+
+_AGENCIES_PREFIX = f"{RESTRICTED_PREFIX}agencies:"
+
+
+class Role(IntEnum):
+    """A ladder: each role may do all that the ones below it may."""
+
+    READER = 1
+    OPERATOR = 2
+    COMMANDER = 3
+    ENGINEER = 4
+    ADMIN = 5
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    name: str
+    role: Role
+    agency: str | None = None
+    grants: frozenset[str] = frozenset()
+
+    def require(self, role: Role, action: str) -> None:
+        if self.role < role:
+            raise Forbidden(f"{action} needs the {role} role, and {self.name} has the {self.role} role.")
+
+    def may_write(self, graph: str) -> bool:
+        return not is_restricted(graph) or self.role is Role.ADMIN or graph in self.grants
+
+    def sees(self, graph: str) -> bool:
+        return self.may_write(graph) or (
+            self.agency is not None
+            and graph.startswith(_AGENCIES_PREFIX)
+            and quote(self.agency, safe="") in graph[len(_AGENCIES_PREFIX) : -1].split("+")
+        )
+
+
+def agencies_graph(agencies: Iterable[str]) -> str:
+    """The restricted graph that callers of these agencies may read without a grant."""
+    return _AGENCIES_PREFIX + "+".join(sorted({quote(code, safe="") for code in agencies})) + ">"
+
+
+#: Whoever holds the data folder: a Python program, or any caller before the first token exists.
+LOCAL = Caller("local", Role.ADMIN)

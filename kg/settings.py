@@ -1,0 +1,104 @@
+"""Every setting's name, default and help, and how values for them are read.
+
+The first source that has a value wins: arguments, `TOCSIN_NAME` in the environment, then
+`settings.toml` in the data folder.
+"""
+
+import difflib
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar, cast
+
+from kg.errors import BadInput
+
+T = TypeVar("T")
+
+TABLE: dict[str, "Setting[Any]"] = {}
+_SWITCH = {
+    "true": True,
+    "yes": True,
+    "on": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
+_KINDS = {
+    bool: "true or false",
+    int: "a whole number, 0 or more",
+    float: "a number, 0 or more",
+    tuple: "a list",
+}
+
+
+@dataclass(frozen=True)
+class Setting(Generic[T]):
+    """The default's type is the setting's: bool, int, float, str or a tuple of str."""
+
+    name: str
+    default: T
+    help: str
+
+    def __post_init__(self) -> None:
+        TABLE[self.name] = self
+
+    def read(self, value: Any) -> T:
+        kind: type = type(self.default)
+        try:
+            if kind is bool:
+                return cast(T, _SWITCH[str(value).strip().lower()])
+            if kind is tuple:
+                items = value.replace(",", " ").split() if isinstance(value, str) else value
+                return cast(T, tuple(map(str, items)))
+            result = kind(str(value))
+            if kind is str or 0 <= result < math.inf:
+                return cast(T, result)
+        except (KeyError, TypeError, ValueError):
+            pass
+        raise BadInput(f"The setting {self.name} takes {_KINDS[kind]}, not {value!r}.")
+
+
+class Settings:
+    def __init__(self, given: Mapping[str, Any] | None = None, folder: Path | None = None) -> None:
+        found = _read_file(folder / "settings.toml") if folder else {}
+        found |= {name: os.environ[key] for name in TABLE if (key := f"TOCSIN_{name.upper()}") in os.environ}
+        found |= {name.replace("-", "_"): value for name, value in (given or {}).items()}
+        for name in found.keys() - TABLE.keys():
+            near = "".join(f" Did you mean {other}?" for other in difflib.get_close_matches(name, TABLE, 1))
+            raise BadInput(f"There is no setting named {name}.{near}")
+        self._values = {name: TABLE[name].read(value) for name, value in found.items()}
+
+    def __getitem__(self, setting: Setting[T]) -> T:
+        return cast(T, self._values.get(setting.name, setting.default))
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text("utf-8-sig"))
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    except ValueError as error:
+        raise BadInput(f"{path} is not TOML in UTF-8: {error}") from None
+
+
+QUERY_TIMEOUT = Setting("query_timeout", 30.0, "Seconds that a query, an update or a parse may run.")
+QUERY_WORKERS = Setting("query_workers", 3, "Queries that can run at once, each in a process of its own.")
+PARSE_WORKERS = Setting("parse_workers", 2, "Documents that can be parsed at once.")
+WORKER_MEMORY_MB = Setting("worker_memory_mb", 1024, "Memory that one query or parse may take.")
+QUEUE_LENGTH = Setting("queue_length", 32, "Requests that may wait for a worker, or to write. More get 503.")
+UPDATE_LOCK_SECONDS = Setting(
+    "update_lock_seconds", 3.0, "Seconds that an update's WHERE may hold up writers."
+)
+MAX_BODY_MB = Setting("max_body_mb", 128, "Size of a request's body.")
+MAX_STREAMS = Setting("max_streams", 128, "Event streams open at once.")
+DISK_RESERVE_MB = Setting(
+    "disk_reserve_mb", 128, "Free space under which writes are refused, so reads go on."
+)
+MAX_INFERENCES = Setting("max_inferences", 5_000_000, "Triples that one write may infer.")
+MAX_RULE_ROUNDS = Setting("max_rule_rounds", 1000, "Times in a row that a rule may compute new values.")
+RETENTION_DAYS = Setting("retention_days", 90.0, "Days of history that the log keeps. 0 keeps all of it.")

@@ -1,0 +1,35 @@
+"""What a write asks for, and what it is answered."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+from kg.terms import Quad
+
+
+@dataclass(slots=True)
+class Change:
+    """Graphs to empty, then quads to remove, then quads to add. Only the net effect is committed."""
+
+    add: Collection[Quad] = ()
+    remove: Collection[Quad] = ()
+    clear: Collection[str] = ()
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Receipt:
+    """`commit` is the store's latest one when the write changed nothing or was a dry run."""
+
+    commit: int
+    added: int = 0
+    removed: int = 0
+    inferred: int = 0
+    retracted: int = 0
+    warnings: list[str] = field(default_factory=list)
+    #: What the write's `inspect` function returned.
+    inspection: Any = None
+
+    def to_json(self) -> dict[str, Any]:
+        names = ("commit", "added", "removed", "inferred", "retracted", "warnings")
+        return {name: getattr(self, name) for name in names}

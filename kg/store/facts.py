@@ -1,0 +1,143 @@
+"""The exact index: every quad as it was written, in SQLite. It follows the log and can be rebuilt from it.
+
+The writer validates and reasons here rather than in pyoxigraph, which rewrites literals and has no
+transactions. Rows are keyed by a literal's value; `exact` holds its spelling where that differs.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from kg.store.commit import Commit, Header, Position
+from kg.store.connections import Connections, connect, roll_back
+from kg.store.names import INFERRED_ID, UNNAMED_ID, Names
+from kg.store.view import NAMED, View
+from kg.terms import Quad, Triple, canonical
+from kg.vocab import INFERRED, UNNAMED
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE IF NOT EXISTS facts (
+    s TEXT NOT NULL, p INTEGER NOT NULL, o TEXT NOT NULL, g INTEGER NOT NULL, exact TEXT NOT NULL,
+    PRIMARY KEY (s, p, o, g, exact)) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS by_value ON facts (p, o);
+CREATE INDEX IF NOT EXISTS by_graph ON facts (g) WHERE {NAMED};
+CREATE TABLE IF NOT EXISTS names (
+    id INTEGER PRIMARY KEY, name TEXT NOT NULL, is_graph INTEGER NOT NULL, changed INTEGER NOT NULL,
+    UNIQUE (is_graph, name));
+INSERT OR IGNORE INTO names VALUES ({UNNAMED_ID}, '{UNNAMED}', 1, 0), ({INFERRED_ID}, '{INFERRED}', 1, 0);
+CREATE TABLE IF NOT EXISTS position (number INTEGER NOT NULL, id TEXT NOT NULL);
+INSERT INTO position SELECT 0, '' WHERE NOT EXISTS (SELECT 1 FROM position);
+COMMIT;
+"""
+_INSERT = "INSERT OR IGNORE INTO facts VALUES (?, ?, ?, ?, ?)"
+_DELETE = "DELETE FROM facts WHERE s = ? AND p = ? AND o = ? AND g = ? AND exact = ?"
+_CACHE_KB = 96_000
+
+
+class FactReader:
+    """Committed states of the index, for any thread or process."""
+
+    def __init__(self, path: Path) -> None:
+        self._connections = Connections(path, "NORMAL")
+        self._names = Names()
+
+    @contextmanager
+    def read(self) -> Iterator[View]:
+        with self._connections.lend("DEFERRED") as db:
+            view = View(db, self._names)
+            try:
+                yield view
+            finally:
+                view.release()
+
+    def close(self) -> None:
+        self._connections.close()
+
+
+class FactWriter:
+    """The one connection that changes the index. `view` shows its uncommitted state."""
+
+    def __init__(self, path: Path) -> None:
+        # The log is what is synced. A power cut may take this file back a few commits, and they are replayed.
+        self._db = connect(path, "NORMAL")
+        try:
+            self._db.executescript(_SCHEMA)
+        except BaseException:
+            self._db.close()
+            raise
+        self._db.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
+        self._db.execute("PRAGMA temp_store = MEMORY")
+        self._db.execute("PRAGMA wal_autocheckpoint = 4000")
+        self._names = Names()
+        self.view = View(self._db, self._names)
+
+    def close(self) -> None:
+        self._db.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Keeps the block's changes, or none of them if it raises. Transactions nest."""
+        nested = self._db.in_transaction
+        self._db.execute("SAVEPOINT change" if nested else "BEGIN IMMEDIATE")
+        try:
+            try:
+                yield
+            finally:
+                self.view.release()
+            self._db.execute("RELEASE change" if nested else "COMMIT")
+        except BaseException:
+            self._names.forget()
+            if nested and self._db.in_transaction:
+                self._db.execute("ROLLBACK TO change")
+                self._db.execute("RELEASE change")
+            else:
+                roll_back(self._db)
+            raise
+
+    def add(self, quads: Collection[Quad]) -> list[Quad]:
+        """Returns those that were not there yet."""
+        return self._change(_INSERT, quads)
+
+    def remove(self, quads: Collection[Quad]) -> list[Quad]:
+        """Returns those that were there."""
+        return self._change(_DELETE, quads)
+
+    def change_inferred(self, inferred: Collection[Triple], retracted: Collection[Triple]) -> None:
+        for sql, triples in ((_DELETE, retracted), (_INSERT, inferred)):
+            if triples:
+                self._db.executemany(sql, self._rows((*triple, INFERRED) for triple in triples))
+
+    def apply(self, commit: Commit) -> None:
+        self.remove(commit.delta.removed)
+        self.add(commit.delta.added)
+        self.change_inferred(commit.delta.inferred, commit.delta.retracted)
+        self.advance(commit.header)
+
+    def advance(self, header: Header) -> None:
+        graphs = [*header.graphs, INFERRED] if header.inferred or header.retracted else header.graphs
+        self.mark(header.position, dict.fromkeys(graphs, header.number))
+
+    def mark(self, position: Position, last_changed: dict[str, int]) -> None:
+        self._db.execute("UPDATE position SET number = ?, id = ?", position)
+        rows = [(number, self._names.assign(self._db, graph, True)) for graph, number in last_changed.items()]
+        self._db.executemany("UPDATE names SET changed = ? WHERE id = ?", rows)
+
+    def _change(self, sql: str, quads: Collection[Quad]) -> list[Quad]:
+        execute = self._db.cursor().execute
+        return [
+            quad for quad, row in zip(quads, self._rows(quads), strict=True) if execute(sql, row).rowcount
+        ]
+
+    def _rows(self, quads: Iterable[Quad]) -> list[tuple[str, int, str, int, str]]:
+        predicates: dict[str, int] = {}
+        graphs: dict[str, int] = {}
+        rows = []
+        for s, p, o, g in quads:
+            if p not in predicates:
+                predicates[p] = self._names.assign(self._db, p, is_graph=False)
+            if g not in graphs:
+                graphs[g] = self._names.assign(self._db, g, is_graph=True)
+            value = canonical(o) if o[0] == '"' else o
+            rows.append((s, predicates[p], value, graphs[g], "" if value == o else o))
+        return rows

@@ -1,0 +1,83 @@
+"""The data folder: its layout, its format version, and the lock that keeps it to one process."""
+
+import fcntl
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from kg.errors import UnusableFolder
+
+FORMAT = 1
+_LOCK_PATIENCE = 3.0
+_MAY_PRECEDE = {"settings.toml", "lost+found", "lock", "FORMAT.new"}
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    @property
+    def log(self) -> Path:
+        return self.path / "log.sqlite"
+
+    @property
+    def indexes(self) -> Path:
+        """All that is here can be deleted while the server is stopped."""
+        return self.path / "index"
+
+    @property
+    def facts(self) -> Path:
+        return self.indexes / "facts.sqlite"
+
+    def prepare(self) -> None:
+        """Makes the folder if it is new, and refuses one that this version cannot read."""
+        marker = self.path / "FORMAT"
+        try:
+            self.path.mkdir(parents=True, exist_ok=True, mode=0o700)
+            if not marker.exists():
+                self._mark_new(marker)
+            check_format(marker.read_text(errors="replace").strip(), str(self.path))
+            self.indexes.mkdir(exist_ok=True)
+        except OSError as error:
+            raise UnusableFolder(f"{self.path} cannot be used as a data folder: {error.strerror}.") from None
+
+    def _mark_new(self, marker: Path) -> None:
+        others = sorted(entry.name for entry in self.path.iterdir() if entry.name not in _MAY_PRECEDE)
+        if others := [name for name in others if not name.startswith(".")]:
+            raise UnusableFolder(
+                f"{self.path} is not a Tocsin data folder: it has no FORMAT file, and holds {others[0]}. "
+                "Name a new or empty folder."
+            )
+        with marker.with_suffix(".new").open("w") as draft:
+            draft.write(f"{FORMAT}\n")
+            draft.flush()
+            os.fsync(draft.fileno())
+        marker.with_suffix(".new").replace(marker)
+
+    def lock(self) -> IO[bytes]:
+        """Takes the folder until the returned file is closed or the process ends."""
+        file = (self.path / "lock").open("ab")
+        # The processes of a server that was just killed need a moment to go.
+        deadline = time.monotonic() + _LOCK_PATIENCE
+        while True:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    file.close()
+                    raise UnusableFolder(
+                        f"{self.path} is already in use by another Tocsin process."
+                    ) from None
+                time.sleep(0.05)
+            else:
+                return file
+
+
+def check_format(found: str, place: str) -> None:
+    if found != str(FORMAT):
+        raise UnusableFolder(
+            f"{place} has data format {found[:20]}, and this version of Tocsin reads format {FORMAT}. "
+            "Open it with the newer Tocsin that wrote it."
+        )

@@ -1,0 +1,83 @@
+"""Namespaces, and the graphs that have a meaning of their own. Every term is in N-Triples form."""
+
+
+class Namespace:
+    """`ECU.Emergencia` and `ECU["Emergencia"]` both give the term, angle brackets included."""
+
+    def __init__(self, base: str) -> None:
+        self.base = base
+        self._start = f"<{base}"
+
+    def __getitem__(self, name: str) -> str:
+        return f"{self._start}{name}>"
+
+    def __getattr__(self, name: str) -> str:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        term = self.__dict__[name] = self[name]
+        return term
+
+    def __contains__(self, term: str) -> bool:
+        return term.startswith(self._start)
+
+
+HOME = "https://w3id.org/tocsin/"
+
+RDF = Namespace("http://www.w3.org/1999/02/22-rdf-syntax-ns#")
+RDFS = Namespace("http://www.w3.org/2000/01/rdf-schema#")
+OWL = Namespace("http://www.w3.org/2002/07/owl#")
+XSD = Namespace("http://www.w3.org/2001/XMLSchema#")
+SH = Namespace("http://www.w3.org/ns/shacl#")
+SKOS = Namespace("http://www.w3.org/2004/02/skos/core#")
+DCTERMS = Namespace("http://purl.org/dc/terms/")
+GEO = Namespace("http://www.opengis.net/ont/geosparql#")
+OBO = Namespace("http://purl.obolibrary.org/obo/")
+SSSOM = Namespace("https://w3id.org/sssom/")
+SWRL = Namespace("http://www.w3.org/2003/11/swrl#")
+SWRLB = Namespace("http://www.w3.org/2003/11/swrlb#")
+SWRLA = Namespace("http://swrl.stanford.edu/ontologies/3.3/swrla.owl#")
+SQWRL = Namespace("http://sqwrl.stanford.edu/ontologies/built-ins/3.4/sqwrl.owl#")
+TOCSIN = Namespace(f"{HOME}vocab#")
+ECU = Namespace(f"{HOME}ecu911#")
+
+PREFIXES = {
+    "rdf": RDF.base,
+    "rdfs": RDFS.base,
+    "owl": OWL.base,
+    "xsd": XSD.base,
+    "sh": SH.base,
+    "skos": SKOS.base,
+    "dcterms": DCTERMS.base,
+    "geo": GEO.base,
+    "geof": "http://www.opengis.net/def/function/geosparql/",
+    "obo": OBO.base,
+    "sssom": SSSOM.base,
+    "swrl": SWRL.base,
+    "swrlb": SWRLB.base,
+    "swrla": SWRLA.base,
+    "sqwrl": SQWRL.base,
+    "tocsin": TOCSIN.base,
+    "ecu": ECU.base,
+    "core": f"{HOME}core#",
+    "fire": f"{HOME}firefighters#",
+    "health": f"{HOME}healthcare#",
+    "police": f"{HOME}police#",
+    "gend": f"{HOME}gendarmerie#",
+    "auth": f"{HOME}authorities#",
+    "msg": f"{HOME}messages#",
+    "hres": f"{HOME}healthcare-resources#",
+    "bomb": f"{HOME}bomberos#",
+    "inc": f"{HOME}incidents#",
+}
+
+TYPE = RDF.type
+
+UNNAMED = ""
+INFERRED = "<urn:tocsin:inferred>"
+RESTRICTED_PREFIX = "<urn:tocsin:restricted:"
+PERSONAL = f"{RESTRICTED_PREFIX}personal>"
+INTERNAL_PREFIX = "<urn:tocsin:internal:"
+
+
+def is_restricted(graph: str) -> bool:
+    return graph.startswith(RESTRICTED_PREFIX)
