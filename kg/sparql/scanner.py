@@ -1,0 +1,109 @@
+"""Reads the outer structure of SPARQL text. pyoxigraph parses what lies inside the braces."""
+
+import re
+from collections.abc import Callable
+
+import pyoxigraph as ox
+
+from kg.errors import BadInput
+
+_STRING = (
+    r'"""(?:[^"\\]++|\\.|"(?!""))*+"""' r"|'''(?:[^'\\]++|\\.|'(?!''))*+'''"
+    r'|"(?:[^"\\\n\r]++|\\.)*+"' r"|'(?:[^'\\\n\r]++|\\.)*+'"
+)  # fmt: skip
+_IRI = r"""<(?:[^<>"{}|^`\\\x00-\x20]|\\[uU])*+>"""
+_COMMENT = r"#[^\n\r]*+"
+_NAME = r"[\w:@](?:[\w:%·\u0300-\u036f-]|\\.|\.++(?=[\w:%\\-]))*+"
+_VARIABLE = r"[?$][\w·\u0300-\u036f]++"
+_GRAPH = r"(?i:graph)(?![\w:.-])"
+
+_SPACE = re.compile(rf"(?:\s++|{_COMMENT})*+")
+_TOKEN = re.compile(rf"{_STRING}|{_IRI}|{_VARIABLE}|{_NAME}|.", re.DOTALL)
+_TO_BRACE = re.compile(rf"""(?:[^"'<#{{}}\\]++|{_STRING}|{_IRI}|{_COMMENT}|\\.|[<"'])*+""", re.DOTALL)
+_TO_GRAPH = re.compile(
+    rf"(?:\s++|{_STRING}|{_IRI}|{_COMMENT}|{_VARIABLE}|(?!{_GRAPH})(?:{_NAME}|.))*+", re.DOTALL
+)
+_VARIABLES = re.compile(rf"{_STRING}|{_IRI}|{_COMMENT}|\\.|({_VARIABLE})", re.DOTALL)
+
+
+class Scanner:
+    def __init__(self, text: str, base: str | None) -> None:
+        self.text = text
+        self.base = base
+        self.at = 0
+        #: The BASE and PREFIX declarations read so far, on one line. They mean the same in TriG.
+        self.prologue = ""
+
+    def peek(self) -> str:
+        """The next token, or "" at the end."""
+        self.at = _end(_SPACE, self.text, self.at)
+        return token[0] if (token := _TOKEN.match(self.text, self.at)) else ""
+
+    def next(self) -> str:
+        token = self.peek()
+        self.at += len(token)
+        return token
+
+    def take(self, *keywords: str) -> str | None:
+        """Consumes the next token if it is one of the keywords."""
+        return self.next().upper() if self.peek().upper() in keywords else None
+
+    def expect(self, *keywords: str) -> str:
+        if keyword := self.take(*keywords):
+            return keyword
+        raise self.error(f"expected {' or '.join(keywords)}")
+
+    def read_prologue(self) -> None:
+        while keyword := self.take("BASE", "PREFIX"):
+            name = self.next() if keyword == "PREFIX" else ""
+            if len(self.peek()) < 2 or not self.peek().startswith("<"):
+                raise self.error("expected an IRI in angle brackets")
+            self.prologue += f"{keyword} {name} {self.next()} "
+
+    def iri(self) -> str:
+        """The next token, an IRI or a prefixed name, as an absolute IRI term."""
+        token = self.peek()
+        try:
+            (quad,) = ox.parse(
+                f"{self.prologue}<urn:s> <urn:p> {token} .", ox.RdfFormat.TURTLE, base_iri=self.base
+            )
+        except (SyntaxError, ValueError):
+            raise self.error("expected an IRI, or a name with a declared prefix") from None
+        if not isinstance(quad.object, ox.NamedNode):
+            raise self.error("expected an IRI")
+        self.next()
+        return str(quad.object)
+
+    def block(self) -> tuple[int, int]:
+        """Consumes a pair of braces, and returns where their content starts and ends."""
+        self.expect("{")
+        start, depth = self.at, 1
+        while depth:
+            self.at = _end(_TO_BRACE, self.text, self.at)
+            brace = self.text[self.at : self.at + 1]
+            if brace not in ("{", "}"):
+                raise self.error("expected }")
+            depth += 1 if brace == "{" else -1
+            self.at += 1
+        return start, self.at - 1
+
+    def skip_to_graph(self) -> None:
+        self.at = _end(_TO_GRAPH, self.text, self.at)
+
+    def place(self, at: int) -> tuple[int, int]:
+        return self.text.count("\n", 0, at) + 1, at - self.text.rfind("\n", 0, at)
+
+    def error(self, reason: str, at: int | None = None) -> BadInput:
+        line, column = self.place(self.at if at is None else at)
+        return BadInput(
+            f"SPARQL syntax error at line {line}, column {column}: {reason}.", line=line, column=column
+        )
+
+
+def replace_variables(text: str, replacement: Callable[[str], str]) -> str:
+    return _VARIABLES.sub(lambda match: replacement(match[1][1:]) if match[1] else match[0], text)
+
+
+def _end(pattern: re.Pattern[str], text: str, at: int) -> int:
+    match = pattern.match(text, at)
+    return match.end() if match else at
