@@ -1,0 +1,55 @@
+"""`KnowledgeGraph`: the engine together with what the emergency domain builds on it."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from importlib.util import find_spec
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from kg import demo as demo_data
+from kg.bundled.seed import bundled_change
+from kg.engine import Engine
+
+_SERVICES = {
+    "modules": ("kg.modules.service", "Modules"),
+    "mappings": ("kg.mappings.service", "Mappings"),
+    "translator": ("kg.translation.service", "Translator"),
+    "messages": ("kg.messaging.service", "Messages"),
+    "calls": ("kg.calls.service", "Calls"),
+    "incidents": ("kg.incidents.service", "Incidents"),
+}
+
+for _area in Path(__file__).parent.glob("*/settings.py"):
+    import_module(f"kg.{_area.parent.name}.settings")
+
+
+class KnowledgeGraph(Engine):
+    """Opens a data folder. A new one starts with the bundled modules, unless `empty` or `plain`."""
+
+    def __init__(
+        self,
+        folder: str | PathLike[str],
+        *,
+        demo: bool = False,
+        empty: bool = False,
+        plain: bool = False,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(folder, plain=plain, settings=settings)
+        try:
+            if self.log.record("store", "started") is None:
+                if not (empty or plain or self.commit):
+                    self.write(bundled_change(), message="Load the bundled modules, shapes and mappings")
+                self.log.put_record("store", "started", b"")
+            for attribute, (module, name) in _SERVICES.items():
+                if find_spec(module.rpartition(".")[0]) and find_spec(module):
+                    setattr(self, attribute, getattr(import_module(module), name)(self))
+            if demo:
+                demo_data.load(self)
+        except BaseException:
+            self.close()
+            raise
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(name)

@@ -1,0 +1,1 @@
+"""The one write path: authorise, validate, reason, append to the log, answer."""

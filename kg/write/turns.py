@@ -1,0 +1,69 @@
+"""Lets concurrent writers take turns, so that all who queue during one sync share the next."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from kg.errors import Unavailable
+from kg.store.change import Receipt
+from kg.write.request import Request
+
+
+@dataclass(slots=True)
+class Ticket:
+    request: Request
+    outcome: Receipt | BaseException | None = None
+    settled: bool = False
+
+    @property
+    def alone(self) -> bool:
+        return self.request.alone or self.request.inspect is not None
+
+
+class Turns:
+    """Whichever waiting thread finds the way free runs the whole queue's front as one batch."""
+
+    def __init__(self, run: Callable[[list[Ticket]], None], queue_length: int) -> None:
+        self._run = run
+        self._queue_length = queue_length
+        self._queue: deque[Ticket] = deque()
+        self._changed = threading.Condition()
+        self._busy = False
+
+    def submit(self, request: Request) -> Receipt:
+        ticket = Ticket(request)
+        with self._changed:
+            if len(self._queue) > self._queue_length:
+                raise Unavailable(
+                    f"{len(self._queue)} writes are waiting (the queue_length limit). Try again."
+                )
+            self._queue.append(ticket)
+        while batch := self._wait(ticket):
+            try:
+                self._run(batch)
+            except BaseException as error:
+                for member in batch:
+                    member.outcome = error
+            with self._changed:
+                for member in batch:
+                    member.settled = True
+                self._busy = False
+                self._changed.notify_all()
+        if isinstance(ticket.outcome, BaseException):
+            raise ticket.outcome
+        assert ticket.outcome is not None
+        return ticket.outcome
+
+    def _wait(self, ticket: Ticket) -> list[Ticket]:
+        """The batch that this thread must run, or nothing once its own ticket is settled."""
+        with self._changed:
+            while self._busy and not ticket.settled:
+                self._changed.wait()
+            if ticket.settled:
+                return []
+            self._busy = True
+            batch = [self._queue.popleft()]
+            while self._queue and not batch[0].alone and not self._queue[0].alone:
+                batch.append(self._queue.popleft())
+            return batch
