@@ -1,0 +1,1 @@
+"""The Flask app, the command line and the web pages: a thin layer over `kg`."""

@@ -1,0 +1,3 @@
+from kg_server.cli import main
+
+main()

@@ -1,0 +1,89 @@
+"""What the client commands share: their options, and requests whose failures read well."""
+
+import functools
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import click
+import requests
+
+from kg.errors import TocsinError, Unavailable
+
+_CONNECT_SECONDS = 10
+
+
+class ServerError(TocsinError):
+    """A problem that the server answered with."""
+
+    def __init__(self, status: int, body: bytes) -> None:
+        try:
+            problem = dict(json.loads(body))
+        except (TypeError, ValueError):
+            problem = {}
+        super().__init__(str(problem.pop("detail", f"The server answered {status}.")))
+        self.status, self.title, self.extra = status, problem.get("title", "Failed"), problem
+
+
+@dataclass
+class Client:
+    url: str
+    token: str | None
+    as_json: bool
+
+    @functools.cached_property
+    def _session(self) -> requests.Session:
+        return requests.Session()
+
+    def request(self, method: str, path: str, **options: Any) -> requests.Response:
+        """Takes the options of `requests`, and raises `ServerError` for an answer of 400 or more."""
+        headers = options.pop("headers", {}) | (
+            {"Authorization": f"Bearer {self.token}"} if self.token else {}
+        )
+        try:
+            response = self._session.request(
+                method, self.url + path, headers=headers, timeout=(_CONNECT_SECONDS, None), **options
+            )
+        except requests.RequestException:
+            raise self.unreachable() from None
+        if not response.ok:
+            raise ServerError(response.status_code, response.content)
+        return response
+
+    def unreachable(self) -> Unavailable:
+        return Unavailable(f"No answer from {self.url}. Start a server with 'tocsin serve', or give --url.")
+
+
+def client_command(function: Callable[..., None]) -> Callable[..., None]:
+    """Adds --url, --token and --json, and passes a `Client` as the first argument."""
+
+    @click.option(
+        "--url", envvar="TOCSIN_URL", default="http://127.0.0.1:7911", help="The server. [TOCSIN_URL]"
+    )
+    @click.option("--token", envvar="TOCSIN_TOKEN", help="An access token. [TOCSIN_TOKEN]")
+    @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+    @functools.wraps(function)
+    def command(url: str, token: str | None, as_json: bool, **arguments: Any) -> None:
+        url = url.rstrip("/") if "://" in url else f"http://{url.rstrip('/')}"
+        try:
+            function(Client(url, token and token.strip(), as_json), **arguments)
+        except TocsinError as error:
+            if as_json:
+                print_json(error.problem())
+            raise
+
+    return command
+
+
+def print_json(data: Any) -> None:
+    click.echo(json.dumps(data, indent=2, ensure_ascii=False))
+
+
+def print_receipt(receipt: dict[str, Any]) -> None:
+    """Prints the answer to a write, with its warnings on standard error."""
+    counts = ", ".join(f"{receipt[name]:,} {name}" for name in ("added", "removed", "inferred", "retracted"))
+    changed = receipt["added"] or receipt["removed"]
+    click.echo(f"Commit {receipt['commit']}: {counts}." if changed else "Nothing changed.")
+    for warning in receipt["warnings"]:
+        click.echo(f"Warning: {warning}", err=True)

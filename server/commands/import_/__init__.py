@@ -1,0 +1,1 @@
+"""Load calls, open data or map layers in bulk."""

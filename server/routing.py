@@ -1,0 +1,112 @@
+"""The table of routes. Dispatch, access checks, the OpenAPI document and the docs all read it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar, get_type_hints
+
+import msgspec
+from flask import Response, request
+from pydantic import BaseModel, ValidationError
+
+from kg.access import Caller, Role
+from kg.errors import BadInput, NotAcceptable
+from kg.graph import KnowledgeGraph
+
+Model = TypeVar("Model", bound=BaseModel)
+Handler = TypeVar("Handler", bound=Callable[..., Any])
+
+JSON = "application/json"
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    graph: KnowledgeGraph
+    caller: Caller
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    path: str
+    #: The least role that may call it, or None if it needs no token.
+    role: Role | None
+    handler: Callable[..., Any]
+    body: type[BaseModel] | None
+    query: type[BaseModel] | None
+    #: Media types of a body that the handler reads itself, each with its model or None.
+    consumes: Mapping[str, type[BaseModel] | None]
+    produces: Sequence[str]
+    status: int
+
+
+ROUTES: list[Route] = []
+
+
+def route(
+    method: str,
+    path: str,
+    role: Role | None,
+    *,
+    consumes: Mapping[str, type[BaseModel] | None] | None = None,
+    produces: Sequence[str] = (JSON,),
+    status: int = 200,
+) -> Callable[[Handler], Handler]:
+    """Registers `handler(context, **path_variables)`, whose docstring describes the route.
+
+    A parameter named `body` or `query` and annotated with a pydantic model receives the JSON body or the
+    query string, checked. The handler returns JSON data or a `Response`, and raises `TocsinError`s.
+    """
+
+    def register(handler: Handler) -> Handler:
+        hints = get_type_hints(handler)
+        body, query = hints.get("body"), hints.get("query")
+        ROUTES.append(Route(method, path, role, handler, body, query, consumes or {}, produces, status))
+        return handler
+
+    return register
+
+
+def token_sent() -> str | None:
+    given = request.authorization
+    if given is None:
+        return None
+    return given.password if given.type == "basic" else given.token
+
+
+def json_response(data: Any, status: int = 200, media_type: str = JSON) -> Response:
+    return Response(msgspec.json.encode(data), status, content_type=media_type)
+
+
+def read_body(model: type[Model]) -> Model:
+    try:
+        return model.model_validate_json(request.get_data().removeprefix(b"\xef\xbb\xbf"))
+    except ValidationError as error:
+        raise _bad_input("The body", error) from None
+
+
+def read_query(model: type[Model]) -> Model:
+    """A parameter that is given once is a string, unless the model wants a list for it."""
+    lists = {
+        info.alias or name for name, info in model.model_fields.items() if "list[" in str(info.annotation)
+    }
+    values = {name: given if name in lists else given[-1] for name, given in request.args.lists()}
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise _bad_input("The query string", error) from None
+
+
+def negotiate(offered: Sequence[str]) -> str:
+    """The media type that the caller likes best; the first one if it has no preference."""
+    accepted = request.accept_mimetypes
+    if chosen := accepted.best_match(offered) if accepted else offered[0]:
+        return chosen
+    raise NotAcceptable(f"This can be had as {', '.join(offered)}.")
+
+
+def _bad_input(what: str, error: ValidationError) -> BadInput:
+    faults = [
+        f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" if fault["loc"] else fault["msg"]
+        for fault in error.errors()[:5]
+    ]
+    return BadInput(f"{what} is not valid. {'; '.join(faults)}.")

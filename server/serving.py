@@ -1,0 +1,100 @@
+"""Runs the app on granian: a supervisor, and one process that holds the store."""
+
+import ipaddress
+import logging
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from multiprocessing import util
+from typing import Any
+
+from flask import Flask
+from granian import Granian
+from granian.constants import HTTPModes, Interfaces
+from granian.log import LogLevels
+
+from kg.errors import Forbidden, TocsinError, Unavailable
+from kg.graph import KnowledgeGraph
+from kg.settings import MAX_STREAMS, QUEUE_LENGTH, Settings
+from kg_server.app import create_app
+
+_GRACE_SECONDS = 10
+
+
+def serve(open_graph: Callable[[], KnowledgeGraph], host: str, port: int, settings: Settings) -> None:
+    address = _free_address(host, port)
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    # The app is handed to its process as a closure.
+    multiprocessing.set_start_method("fork", force=True)
+    # Every queue and stream can be full with threads left over to refuse the rest.
+    threads = settings[MAX_STREAMS] + 3 * settings[QUEUE_LENGTH] + 32
+    server = Granian(
+        "tocsin",
+        address,
+        port,
+        interface=Interfaces.WSGI,
+        http=HTTPModes.http1,
+        websockets=False,
+        blocking_threads=threads,
+        backpressure=4096,
+        workers_kill_timeout=_GRACE_SECONDS,
+        log_level=LogLevels.critical,
+    )
+    server.serve(target_loader=lambda: _start(open_graph, address, port), wrap_loader=False)
+
+
+def _free_address(host: str, port: int) -> str:
+    # granian shares a port with whoever has it, so two servers would each get half of the requests.
+    try:
+        family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        socket.create_server(address, family=family).close()
+    except OSError as error:
+        raise Unavailable(f"Cannot listen on {host}:{port}: {error.strerror}.") from None
+    return str(address[0])
+
+
+def _start(open_graph: Callable[[], KnowledgeGraph], address: str, port: int) -> Flask:
+    threading.Thread(target=_end_with_supervisor, daemon=True).start()
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    # The writer gives up the interpreter at each SQLite call, and must get it back quickly.
+    sys.setswitchinterval(0.0005)
+    try:
+        graph = open_graph()
+        util.Finalize(None, graph.close, exitpriority=0)
+        if not ipaddress.ip_address(address).is_loopback and not graph.tokens.guarded:
+            raise Forbidden(
+                f"No token exists yet, so every caller would be an admin, and {address} is not a loopback address. "
+                f"First run: tocsin token create NAME --role admin --data {graph.folder.path}"
+            )
+        graph.followers.warm()
+        app = create_app(graph)
+    except TocsinError as error:
+        print(f"Error: {error.detail}", file=sys.stderr)
+        sys.exit(1)
+    _end_streams_on_signal(graph)
+    shown = f"[{address}]" if ":" in address else address
+    print(f"Tocsin is serving at http://{shown}:{port}/", flush=True)
+    return app
+
+
+def _end_streams_on_signal(graph: KnowledgeGraph) -> None:
+    """granian waits for open responses before it stops, and an event stream would never end."""
+
+    def watch(receiver: socket.socket, _sender: Any) -> None:
+        receiver.recv(1)
+        graph.feed.close()
+
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    signal.set_wakeup_fd(sender.fileno())
+    threading.Thread(target=watch, args=(receiver, sender), daemon=True).start()
+
+
+def _end_with_supervisor() -> None:
+    if supervisor := multiprocessing.parent_process():
+        supervisor.join()
+        os._exit(1)

@@ -1,0 +1,67 @@
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from kg import KnowledgeGraph
+from tests.served import Served
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """In CI, a test that skips for want of data, an oracle, a browser or a database has failed."""
+    report = yield
+    if (
+        report.skipped
+        and os.environ.get("CI")
+        and not item.get_closest_marker("skip")
+        and not hasattr(report, "wasxfail")
+    ):
+        report.outcome, report.longrepr = "failed", f"CI may not skip this: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder of other people's files: the W3C suites, the published POLARISCO and so on."""
+    if not os.environ.get("TOCSIN_TEST_DATA"):
+        pytest.skip("TOCSIN_TEST_DATA is not set")
+    return Path(os.environ["TOCSIN_TEST_DATA"]).resolve()
+
+
+@pytest.fixture
+def graph(tmp_path):
+    """A new store with the bundled modules, in this process."""
+    with KnowledgeGraph(tmp_path / "data") as opened:
+        yield opened
+
+
+@pytest.fixture
+def empty_graph(tmp_path):
+    with KnowledgeGraph(tmp_path / "empty", empty=True) as opened:
+        yield opened
+
+
+def _starter(tmp_path_factory):
+    with ExitStack() as running:
+        yield lambda *flags, data=None, **options: running.enter_context(
+            Served(data or tmp_path_factory.mktemp("served") / "data", *flags, **options)
+        )
+
+
+@pytest.fixture
+def serve(tmp_path_factory):
+    """Starts `tocsin serve` with the given flags, until the test ends."""
+    yield from _starter(tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def serve_for_module(tmp_path_factory):
+    yield from _starter(tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def demo(serve_for_module):
+    """A server with --demo, shared by one file's tests."""
+    return serve_for_module("--demo")
