@@ -1,0 +1,1 @@
+"""List, export, learn and evaluate rules."""
