@@ -31,7 +31,7 @@ class Served:
     def __init__(self, data, *flags, env=None):
         self.data = Path(data)
         self.flags = [str(flag) for flag in flags]
-        self.env = os.environ | (env or {})
+        self.env = os.environ | {"TOCSIN_DEMO_MOTION": "false"} | (env or {})
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.output = self.data.with_name(f"{self.data.name}.out")
