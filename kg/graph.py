@@ -10,6 +10,7 @@ from typing import Any
 from kg import demo as demo_data
 from kg.bundled.seed import bundled_change
 from kg.engine import Engine
+from kg.vocabulary import LiveVocabulary
 
 _SERVICES = {
     "modules": ("kg.modules.service", "Modules"),
@@ -42,6 +43,7 @@ class KnowledgeGraph(Engine):
                 if not (empty or plain or self.commit):
                     self.write(bundled_change(), message="Load the bundled modules, shapes and mappings")
                 self.log.put_record("store", "started", b"")
+            self.vocabulary = LiveVocabulary(self)
             for attribute, (module, name) in _SERVICES.items():
                 if find_spec(module.rpartition(".")[0]) and find_spec(module):
                     setattr(self, attribute, getattr(import_module(module), name)(self))
