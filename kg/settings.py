@@ -102,3 +102,4 @@ DISK_RESERVE_MB = Setting(
 MAX_INFERENCES = Setting("max_inferences", 5_000_000, "Triples that one write may infer.")
 MAX_RULE_ROUNDS = Setting("max_rule_rounds", 1000, "Times in a row that a rule may compute new values.")
 RETENTION_DAYS = Setting("retention_days", 90.0, "Days of history that the log keeps. 0 keeps all of it.")
+MAX_VIOLATIONS = Setting("max_violations", 100, "Results that a validation report lists. 0 lists them all.")

@@ -1,0 +1,152 @@
+"""Checks nodes against shapes, in one state of the data."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from kg.errors import OutOfTime
+from kg.terms import short
+from kg.validation.data import Data
+from kg.validation.model import Fault, Result, Shape
+from kg.validation.report import describe
+from kg.vocab import TYPE
+from kg.workers.pool import Pool
+
+if TYPE_CHECKING:
+    import regex
+
+#: For each class that a shape names, itself and the classes under it.
+Hierarchy = Mapping[str, frozenset[str]]
+Pair = tuple[Shape, str]
+
+_MATCH_SECONDS = 1.0
+_VERDICTS_KEPT = 200_000
+
+
+class Run:
+    def __init__(self, data: Data, hierarchy: Hierarchy, workers: Pool) -> None:
+        self.data = data
+        self.hierarchy = hierarchy
+        self.workers = workers
+        #: Types that nodes are known to have, which saves reading them.
+        self.known_types: dict[str, str] = {}
+        self._seconds_left = workers.timeout
+        self._verdicts: dict[Pair, bool] = {}
+        self._deep_verdicts: dict[Pair, bool] = {}
+        self._asked: list[Pair] | None = None
+
+    def is_instance(self, node: str, kind: str) -> bool:
+        kinds = self.hierarchy[kind]
+        return self.known_types.get(node) in kinds or not kinds.isdisjoint(self.data.objects(node, TYPE))
+
+    def conforms(self, shape: Shape, node: str) -> bool:
+        if not shape.nested:
+            return self.passes(shape, node)
+        pair = shape, node
+        if shape.deep:
+            if self._asked is not None:
+                self._asked.append(pair)
+            elif pair not in self._deep_verdicts:
+                self._settle(pair)
+            return self._deep_verdicts.get(pair, True)
+        verdict = self._verdicts.get(pair)
+        if verdict is None:
+            if len(self._verdicts) >= _VERDICTS_KEPT:
+                self._verdicts.clear()
+            verdict = self._verdicts[pair] = self.passes(shape, node)
+        return verdict
+
+    def passes(self, shape: Shape, focus: str) -> bool:
+        """As `conforms`, without looking for an earlier verdict."""
+        path = shape.path
+        values = (focus,) if path is None else path.values(self.data, focus)
+        if values or shape.checks_absence:
+            for _, check in shape.checks:
+                if check(self, focus, values):
+                    return False
+            for member in shape.properties:
+                judge = self.conforms if member.nested else self.passes
+                for value in values:
+                    if not judge(member, value):
+                        return False
+        return True
+
+    def results(self, root: Shape, node: str, explain: bool = True) -> Iterator[Result]:
+        waiting, opened = [(root, node)], set()
+        while waiting:
+            pair = shape, focus = waiting.pop()
+            if pair in opened:
+                continue
+            values: Sequence[str] = shape.path.values(self.data, focus) if shape.path else (focus,)
+            for component, check in shape.checks:
+                for fault in check(self, focus, values):
+                    yield Result(
+                        focus,
+                        fault.path or shape.path,
+                        fault.value,
+                        shape,
+                        fault.component or component,
+                        fault.reason + (self._cause(fault) if explain else ""),
+                        fault.messages or shape.messages,
+                        root,
+                        fault.constraint,
+                    )
+            if shape.properties:
+                opened.add(pair)
+                below = [(member, value) for member in shape.properties for value in values]
+                waiting += [pair for pair in reversed(below) if not self.conforms(*pair)]
+
+    def matches(self, pattern: "regex.Pattern[str]", text: str, shape: Shape) -> bool:
+        with self.timed(shape, "sh:pattern", _MATCH_SECONDS) as seconds:
+            return pattern.search(text, timeout=seconds, concurrent=len(text) > 20) is not None
+
+    @contextmanager
+    def timed(self, shape: Shape, what: str, most: float) -> Iterator[float]:
+        """Patterns and queries, whose cost has no bound, share one time limit in a run."""
+        started, seconds = time.monotonic(), min(most, self._seconds_left)
+        try:
+            if seconds <= 0:
+                raise TimeoutError
+            yield seconds
+        except (TimeoutError, OutOfTime):
+            limit = most if seconds == most else self.workers.timeout
+            place = f"the shape for {shape.path.text()}" if shape.path else f"the shape {short(shape.node)}"
+            raise OutOfTime(
+                f"Validation was stopped at its time limit of {limit:g} s, in the {what} of {place}. "
+                "Nothing was written."
+            ) from None
+        self._seconds_left -= time.monotonic() - started
+
+    def _cause(self, fault: Fault) -> str:
+        if fault.cause is None or fault.value is None:
+            return ""
+        first = next(self.results(fault.cause, fault.value, explain=False), None)
+        return f" ({describe(first).rstrip('.')})" if first else ""
+
+    def _settle(self, goal: Pair) -> None:
+        """Decides a recursive shape, depth first and with a stack of its own.
+
+        A pair is taken to conform until it is shown not to; then those that relied on it are judged again.
+        A verdict changes at most once, so this ends.
+        """
+        verdicts, stack = self._deep_verdicts, [(goal, False)]
+        reliant: dict[Pair, set[Pair]] = {}
+        try:
+            while stack:
+                pair, again = stack.pop()
+                if pair in verdicts and not (again and verdicts[pair]):
+                    continue
+                verdicts[pair] = True
+                self._asked = asked = []
+                passed = self.passes(*pair)
+                if unknown := [(other, False) for other in asked if other not in verdicts]:
+                    stack += [(pair, True), *unknown]
+                elif passed:
+                    for other in asked:
+                        reliant.setdefault(other, set()).add(pair)
+                else:
+                    verdicts[pair] = False
+                    stack += [(other, True) for other in reliant.pop(pair, ())]
+        finally:
+            self._asked = None
