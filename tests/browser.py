@@ -34,7 +34,9 @@ class Visits:
         self._contexts.append(context)
         context.set_default_timeout(30_000)
         own = (f"{server.url}/", f"blob:{server.url}/", "data:")
-        context.on("console", lambda said: said.type == "error" and self._note(f"{said.text} {said.location}"))
+        context.on(
+            "console", lambda said: said.type == "error" and self._note(f"{said.text} {said.location}")
+        )
         context.on("weberror", lambda thrown: self._note(f"Uncaught: {thrown.error.stack or thrown.error}"))
         context.on(
             "request", lambda sent: sent.url.startswith(own) or self._note(f"Left the server: {sent.url}")

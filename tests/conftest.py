@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from kg import KnowledgeGraph
+from tests.browser import chromium, visit  # noqa: F401
 from tests.served import Served
 
 

@@ -38,7 +38,7 @@ export function signInForm() {
 }
 
 function showAccount() {
-  if (user.guarded === false) {
+  if (user.open) {
     dialog(t("account.open"), notice("info", t("account.open.why")), h("pre", CREATE_TOKEN));
     return;
   }
@@ -51,7 +51,7 @@ function showAccount() {
 }
 
 function accountButton() {
-  const [name, detail] = user.guarded === false ? [t("account.open"), null] : [user.name, t(`role.${user.role}`)];
+  const [name, detail] = user.open ? [t("account.open"), null] : [user.name, t(`role.${user.role}`)];
   const attributes = { type: "button", onclick: showAccount, "aria-label": `${t("account")}: ${name}` };
   return h("button.account", attributes, icon("user"), h("span", name, detail && h("small", detail)));
 }

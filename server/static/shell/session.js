@@ -9,7 +9,7 @@ const WHOAMI = "/api/v1/whoami";
 /** The browser cache in which a page may keep what it has read. Signing out empties it. */
 export const DATA_CACHE = "tocsin-data";
 
-/** `name`, `role`, `agency`, and `guarded`, which is false until the server has a token. */
+/** `name`, `role`, `agency`, and `open`, which is true until the server has a token. */
 export const user = {};
 
 export const can = (role) => ROLES.indexOf(user.role) >= ROLES.indexOf(role);
