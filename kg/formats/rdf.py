@@ -1,13 +1,16 @@
 """RDF documents to quads, and back."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 
 import pyoxigraph as ox
 
 from kg.errors import BadInput, UnsupportedFormat
-from kg.terms import Quad, blank, from_ox, to_ox
-from kg.vocab import PREFIXES
+from kg.formats.source import decode_source, fault_at, place_of
+from kg.formats.syntax import MAX_NESTING, Syntax, check_nesting, syntax_of
+from kg.terms import Quad, blank, from_ox, literal, text_of, to_ox
+from kg.vocab import OWL, PREFIXES, RDF, TYPE, UNNAMED
 
 #: The media types that are written, the default first.
 RDF_TYPES = {
@@ -18,23 +21,127 @@ RDF_TYPES = {
     "application/n-quads": ox.RdfFormat.N_QUADS,
     "application/trig": ox.RdfFormat.TRIG,
 }
+#: Types that leave the syntax to the content. curl sends the last one when it is given none.
+_OPEN_TYPES = {
+    *("application/owl+xml", "text/owl-functional", "text/owl-manchester", "application/owl"),
+    *("application/xml", "text/xml", "application/json", "text/plain", "application/octet-stream"),
+    "application/x-www-form-urlencoded",
+}
+_TEXT_FORMATS = (ox.RdfFormat.TURTLE, ox.RdfFormat.N_TRIPLES, ox.RdfFormat.N_QUADS, ox.RdfFormat.TRIG)
+_POSITION = re.compile(r"^Parser error (at|between) .*?\d: ")
+_PLAIN_LITERAL = f"^^{RDF.PlainLiteral}"
+_TAGGED = re.compile(r"(.*)@([a-zA-Z]{2,3}(?:-[a-zA-Z0-9]{2,8})*)?", re.DOTALL)
 
 
 def read_rdf(
     data: bytes, media_type: str | None = None, base: str | None = None, name: str = "The document"
 ) -> list[Quad]:
-    """The document's quads, with new blank nodes. Some input kills the parser: run callers' in a worker."""
-    syntax = ox.RdfFormat.from_media_type(media_type) if media_type else ox.RdfFormat.TRIG
-    if syntax is None:
-        raise UnsupportedFormat(f"{media_type} is not an RDF syntax. Send one of {', '.join(RDF_TYPES)}.")
-    try:
-        quads = [from_ox(quad) for quad in ox.parse(data, syntax, base_iri=base)]
-    except SyntaxError as error:
-        raise BadInput(f"{name}: {error.msg}", line=error.lineno, column=error.offset) from None
+    """The document's quads, with new blank nodes. Run callers' documents in a worker, which caps time and memory.
+
+    The content decides between Turtle and its kin, RDF/XML, JSON-LD, OWL/XML, Functional and Manchester
+    syntax. A `media_type` that fits the content is held to: N-Triples may then use no prefix.
+    """
+    declared = _declared(media_type)
+    syntax = syntax_of(data, name)
+    if syntax is Syntax.XML:
+        quads = _read_xml(data, base, name)
+    elif syntax is Syntax.JSON:
+        quads = _read_json(decode_source(data, name), base, name)
+    elif syntax is Syntax.TURTLE:
+        quads = _read_turtle(data, declared, base, name)
+    else:
+        raise UnsupportedFormat(f"{name} is in {syntax.value}.")
     new: dict[str, str] = defaultdict(blank)
-    return [(new[s] if s[0] == "_" else s, p, new[o] if o[0] == "_" else o, g) for s, p, o, g in quads]
+    return [
+        (
+            new[s] if s[0] == "_" else s,
+            p,
+            new[o] if o[0] == "_" else _plain(o) if o.endswith(_PLAIN_LITERAL) else o,
+            new[g] if g.startswith("_") else g,
+        )
+        for s, p, o, g in quads
+    ]
 
 
 def write_rdf(quads: Iterable[Quad], media_type: str) -> bytes:
     """For a syntax that has no graphs, the quads must all be in the unnamed one."""
     return ox.serialize(to_ox(quads), format=RDF_TYPES[media_type], prefixes=PREFIXES) or b""
+
+
+def _declared(media_type: str | None) -> ox.RdfFormat | None:
+    media_type = (media_type or "").partition(";")[0].strip().lower()
+    if not media_type or media_type in _OPEN_TYPES:
+        return None
+    if (syntax := ox.RdfFormat.from_media_type(media_type)) is None:
+        raise UnsupportedFormat(f"{media_type} is not an RDF syntax. Send one of {', '.join(RDF_TYPES)}.")
+    return ox.RdfFormat.TURTLE if syntax == ox.RdfFormat.N3 else syntax
+
+
+def _read_turtle(data: bytes, declared: ox.RdfFormat | None, base: str | None, name: str) -> list[Quad]:
+    text = decode_source(data, name)
+    if declared is None or declared in _TEXT_FORMATS:
+        check_nesting(text, Syntax.TURTLE, name)
+        try:
+            return _parse(text, declared or ox.RdfFormat.TRIG, base, name)
+        except BadInput as error:
+            if declared:
+                raise
+            try:
+                return _parse(text, ox.RdfFormat.N_QUADS, base, name)
+            except BadInput as other:
+                # The parser that got further is the one that the document was written for.
+                raise max(error, other, key=lambda fault: fault.extra.get("line", 0)) from None
+    # Tools call every .owl file RDF/XML. If it is not Turtle either, the declared syntax names the fault.
+    try:
+        if quads := _read_turtle(data, None, base, name):
+            return quads
+    except BadInput:
+        if re.search(r"(?im)^\s*@?prefix\s", text[:10_000]):
+            raise
+    return _read_xml(data, base, name) if declared == ox.RdfFormat.RDF_XML else _read_json(text, base, name)
+
+
+def _read_xml(data: bytes, base: str | None, name: str) -> list[Quad]:
+    from kg.formats.rdfxml import read_rdfxml
+    from kg.formats.xml import parse_xml
+
+    root = parse_xml(data, name, MAX_NESTING)
+    return _ours(read_rdfxml(root, data, base, name), name)
+
+
+def _read_json(text: str, base: str | None, name: str) -> list[Quad]:
+    check_nesting(text, Syntax.JSON, name)
+    quads = _parse(text, ox.RdfFormat.JSON_LD, base, name)
+    if not quads and '"' in text and '"@' not in text:
+        raise BadInput(f"{name} is JSON with no @context, so it holds no triples. Send JSON-LD.")
+    if len({quad[3] for quad in quads}) == 1 and any(quad[1:3] == (TYPE, OWL.Ontology) for quad in quads):
+        # Protégé wraps an ontology in a graph of its own name.
+        return [(s, p, o, UNNAMED) for s, p, o, _ in quads]
+    return quads
+
+
+def _parse(text: str, syntax: ox.RdfFormat, base: str | None, name: str) -> list[Quad]:
+    try:
+        return _ours(ox.parse(text, syntax, base_iri=base), name)
+    except SyntaxError as error:
+        cause = _POSITION.sub("", error.msg)
+        if "remote context" in cause or "LoadDocumentCallback" in cause:
+            cause = "remote JSON-LD contexts are never fetched. Put the context in the document"
+            raise fault_at(name, *place_of(text, text.find('"@context"')), cause) from None
+        if error.lineno is None:
+            raise BadInput(f"{name}: {cause}.") from None
+        raise fault_at(name, error.lineno, error.offset or 1, cause) from None
+
+
+def _ours(quads: Iterable[ox.Quad], name: str) -> list[Quad]:
+    try:
+        return [from_ox(quad) for quad in quads]
+    except BadInput as error:
+        raise BadInput(f"{name}: {error.detail}") from None
+
+
+def _plain(term: str) -> str:
+    """RDF spells `"text@es"^^rdf:PlainLiteral` as `"text"@es`, and only that spelling matches in a query."""
+    text = text_of(term)
+    tagged = _TAGGED.fullmatch(text)
+    return literal(tagged[1], lang=tagged[2]) if tagged else literal(text)

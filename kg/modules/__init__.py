@@ -1,0 +1,1 @@
+"""Ontology modules: pushing, pulling, checking, and the history of changes."""

@@ -1,0 +1,48 @@
+"""What a pulled folder remembers: each module's file, and what the module held when the two last agreed."""
+
+from pathlib import Path
+
+import msgspec
+
+from kg.errors import BadInput
+
+STATE = ".tocsin-pull.json"
+
+
+class Pulled(msgspec.Struct):
+    file: str
+    fingerprint: str
+    #: The file does not name the graph that it came from, so a push must.
+    pinned: bool = False
+
+
+class _State(msgspec.Struct):
+    version: int = 1
+    modules: dict[str, Pulled] = {}
+
+
+class Checkout:
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / STATE
+        try:
+            self.modules = msgspec.json.decode(self._path.read_bytes(), type=_State).modules
+        except (FileNotFoundError, NotADirectoryError):
+            self.modules = {}
+        except ValueError as error:
+            raise BadInput(f"{self._path} is damaged ({error}). Delete it, and pull again.") from None
+
+    def fingerprint(self, graph: str) -> str | None:
+        return self.modules[graph].fingerprint if graph in self.modules else None
+
+    def graph_for(self, file: str) -> str | None:
+        return next((graph for graph, pulled in self.modules.items() if pulled.pinned and pulled.file == file), None)
+
+    def save(self) -> None:
+        replace_file(self._path, msgspec.json.format(msgspec.json.encode(_State(modules=self.modules))) + b"\n")
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    """Protégé, which watches its files, never sees half of one."""
+    draft = path.with_name(f".{path.name}.part")
+    draft.write_bytes(data)
+    draft.replace(path)

@@ -1,0 +1,69 @@
+"""Which graphs are modules, and what each says of itself."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from kg.modules.document import FILES, Header
+from kg.store.log import Log
+from kg.store.view import View
+from kg.terms import is_iri, local_name, text_of
+from kg.vocab import DCTERMS, OWL, RDFS, SH, SWRL, TOCSIN, TYPE
+
+#: The kind of the log's records that say which module a catalog gave for an import of another name.
+ALIAS = "import-alias"
+
+_COUNTED = {
+    "classes": [OWL.Class],
+    "properties": [OWL.ObjectProperty, OWL.DatatypeProperty, OWL.AnnotationProperty],
+    "individuals": [OWL.NamedIndividual],
+    "rules": [SWRL.Imp],
+    "shapes": [SH.NodeShape],
+}
+
+
+@dataclass(slots=True)
+class Listing:
+    headers: dict[str, Header]
+    #: The module for each IRI that an import may use.
+    by_name: dict[str, str]
+
+    @classmethod
+    def read(cls, view: View, log: Log) -> "Listing":
+        headers = {graph: Header() for graph in view.graphs() if graph.startswith(FILES, 1)}
+        for s, _, _, graph in view.asserted().quads(None, TYPE, OWL.Ontology):
+            if graph:
+                header = headers.setdefault(graph, Header())
+                if is_iri(s) and (header.iri is None or s == graph):
+                    header.iri = s
+        for s, _, o, graph in view.asserted().quads(None, OWL.versionIRI):
+            if graph in headers and headers[graph].iri == s and is_iri(o):
+                headers[graph].versions.append(o)
+        for _, _, o, graph in view.asserted().quads(None, OWL.imports):
+            if graph in headers and is_iri(o):
+                headers[graph].imports.append(o)
+        aliases = {name: (log.record(ALIAS, name) or b"").decode() for name in log.record_keys(ALIAS)}
+        by_name = {name: graph for name, graph in aliases.items() if graph in headers}
+        by_name |= {name: graph for graph, header in headers.items() for name in header.names}
+        return cls(dict(sorted(headers.items())), by_name | {graph: graph for graph in headers})
+
+    def describe(self, view: View, graph: str) -> dict[str, Any]:
+        header, module = self.headers[graph], view.within(graph)
+        about = module.about(header.iri or graph)
+        titles = about.get(DCTERMS["title"]) or about.get(RDFS.label) or []
+        title = min(titles, key=lambda term: not term.endswith("@en"), default=None)
+        return {
+            "iri": text_of(graph),
+            "title": text_of(title) if title else local_name(graph),
+            "version": next(map(text_of, header.versions), None),
+            "agency": next(map(text_of, about.get(TOCSIN.agencyCode, [])), None),
+            "imports": [
+                {"iri": text_of(name), "module": text_of(self.by_name[name]) if name in self.by_name else None}
+                for name in sorted(set(header.imports))
+            ],
+            "commit": view.last_changed(graph),
+            "triples": module.count(),
+            **{
+                name: sum(name in ("rules", "shapes") or is_iri(s) for kind in kinds for s in module.subjects(TYPE, kind))
+                for name, kinds in _COUNTED.items()
+            },
+        }

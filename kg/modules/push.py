@@ -1,0 +1,153 @@
+"""Works out the one change that makes the store hold the pushed files."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from kg.errors import BadInput, Conflict
+from kg.modules.content import Content, Part, blanks_of, key_of, stored_part
+from kg.modules.document import FILES, Document, Target, Upload
+from kg.modules.listing import Listing
+from kg.store.change import Change, Receipt
+from kg.store.log import Log
+from kg.store.view import View
+from kg.terms import Quad, is_blank, text_of
+from kg.vocab import TYPE, is_restricted
+
+#: Matches that are counted when choosing the triple by which to look a part up.
+_SAMPLE = 20
+
+
+@dataclass(slots=True)
+class Pushed:
+    receipt: Receipt
+    #: For each graph: its `graph`, `file`, `status`, counts `added` and `removed`, and `fingerprint`.
+    modules: list[dict[str, Any]]
+    dry_run: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        impact = {"impact": self.receipt.inspection} if self.dry_run else {}
+        return self.receipt.to_json() | {"dry_run": self.dry_run, "modules": self.modules} | impact
+
+
+@dataclass
+class PushPlan:
+    """A plan for the write path. After it has run, `modules` and `aliases` say what it found."""
+
+    files: Sequence[tuple[Upload, Document]]
+    log: Log
+    force: bool
+    add: bool
+    modules: list[dict[str, Any]] = field(default_factory=list)
+    aliases: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._targets: dict[str, tuple[Upload, Target]] = {}
+        for upload, document in self.files:
+            for target in document.targets:
+                self._take(upload, target)
+            first = document.targets[0]
+            self.aliases |= {name: first.graph for name in upload.imported_as if name not in first.header.names}
+
+    @property
+    def graphs(self) -> list[str]:
+        return list(self._targets)
+
+    def __call__(self, view: View) -> Change:
+        warnings = [warning for _, document in self.files for warning in document.warnings]
+        add: list[Quad] = []
+        remove: list[Quad] = []
+        conflicts: dict[str, str] = {}
+        self.modules = []
+        for graph, (upload, target) in self._targets.items():
+            new, replaces = target.content, target.replaces and (upload.is_import or not self.add)
+            old = Content.stored(view, graph) if replaces else _already_there(view.within(graph), new)
+            added, removed = new - old, old - new if replaces else Content.of(())
+            status = "unchanged" if not (added or removed) else "added" if not replaces else "changed" if old else "new"
+            if replaces and (added or removed) and upload.pulled and upload.pulled != old.fingerprint:
+                change = self._last_change(view, graph)
+                if upload.is_import and upload.pulled == new.fingerprint:
+                    warnings.append(f"{upload.name} is out of date and was not sent: {change}. Pull to get it.")
+                    continue
+                if not self.force:
+                    conflicts[text_of(graph)] = f"{change}, after {upload.name} was pulled."
+            if removed and graph.startswith(FILES, 1) and not upload.pulled:
+                warnings.append(f"{upload.name} has no ontology IRI, so it replaces the last file of that name.")
+            add += [(*triple, graph) for triple in added]
+            remove += [(*triple, graph) for triple in removed]
+            self.modules.append(
+                {
+                    "graph": text_of(graph) if graph else None,
+                    "file": upload.name,
+                    "status": status,
+                    "added": len(added),
+                    "removed": len(removed),
+                    "fingerprint": new.fingerprint if replaces else None,
+                }
+            )
+        if conflicts:
+            advice = "Pull and make your edit again, or push with --force to overwrite that change."
+            raise Conflict(" ".join([*conflicts.values(), advice]), modules=list(conflicts))
+        return Change(add, remove, warnings=warnings + self._missing_imports(view))
+
+    def _take(self, upload: Upload, target: Target) -> None:
+        if target.graph not in self._targets:
+            self._targets[target.graph] = upload, target
+            return
+        first, held = self._targets[target.graph]
+        is_one_module = held.replaces and target.replaces and not (first.graph and upload.graph)
+        if is_one_module and held.content.fingerprint != target.content.fingerprint:
+            raise BadInput(f"{first.name} and {upload.name} both hold {target.graph}, and differ. Push one of them.")
+        held.content |= target.content
+        held.header.imports += target.header.imports
+
+    def _last_change(self, view: View, graph: str) -> str:
+        number = view.last_changed(graph)
+        if not number:
+            return f"{graph} is not in this store"
+        header = self.log.header(number)
+        return f"{graph} was changed in commit {number}" + (f" by {header.author}" if header else "")
+
+    def _missing_imports(self, view: View) -> list[str]:
+        known = {*Listing.read(view, self.log).by_name, *self.aliases, *self._targets}
+        known.update(name for _, target in self._targets.values() for name in target.header.names)
+        importers = defaultdict(list)
+        for upload, target in self._targets.values():
+            for name in sorted(set(target.header.imports) - known):
+                if is_restricted(name) or not view.within(name).has():
+                    importers[name].append(upload.name)
+        return [
+            f"The import {name} of {', '.join(files)} is missing: no catalog entry leads to a file for it, "
+            "and no file beside it or stored module has that IRI."
+            for name, files in importers.items()
+        ]
+
+
+def _already_there(graph: View, new: Content) -> Content:
+    """As much of a graph as could repeat `new`. The graph may be far too large to read."""
+    ground = {triple for triple in new.ground if graph.has(*triple)}
+    found: dict[str, list[Part]] = defaultdict(list)
+    seen: set[str] = set()
+    tried: set[tuple[str | None, str, str | None]] = set()
+    for parts in new.parts.values():
+        pattern = _rarest_pattern(graph, parts[0])
+        if pattern in tried:
+            continue
+        tried.add(pattern)
+        for s, p, o, _ in graph.quads(*pattern):
+            for node in blanks_of((s, p, o)):
+                if node not in seen:
+                    part = stored_part(graph, node)
+                    seen.update(other for triple in part for other in blanks_of(triple))
+                    found[key_of(part)].append(part)
+    return Content(ground, found)
+
+
+def _rarest_pattern(graph: View, part: Part) -> tuple[str | None, str, str | None]:
+    patterns = sorted(
+        {(None if is_blank(s) else s, p, None if is_blank(o) else o): None for s, p, o in part},
+        key=lambda pattern: (pattern[0] is None, pattern[2] is None, pattern[1] == TYPE),
+    )
+    return min(patterns[:_SAMPLE], key=lambda pattern: sum(1 for _ in islice(graph.quads(*pattern), _SAMPLE)))
