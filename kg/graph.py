@@ -10,10 +10,10 @@ from typing import Any
 from kg import demo as demo_data
 from kg.bundled.seed import bundled_change
 from kg.engine import Engine
+from kg.modules.service import Modules
 from kg.vocabulary import LiveVocabulary
 
 _SERVICES = {
-    "modules": ("kg.modules.service", "Modules"),
     "mappings": ("kg.mappings.service", "Mappings"),
     "translator": ("kg.translation.service", "Translator"),
     "messages": ("kg.messaging.service", "Messages"),
@@ -44,6 +44,7 @@ class KnowledgeGraph(Engine):
                     self.write(bundled_change(), message="Load the bundled modules, shapes and mappings")
                 self.log.put_record("store", "started", b"")
             self.vocabulary = LiveVocabulary(self)
+            self.modules = Modules(self)
             for attribute, (module, name) in _SERVICES.items():
                 if find_spec(module.rpartition(".")[0]) and find_spec(module):
                     setattr(self, attribute, getattr(import_module(module), name)(self))

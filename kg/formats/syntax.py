@@ -50,12 +50,16 @@ def syntax_of(data: bytes, name: str) -> Syntax:
     start = data[: 1 << 20].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1")
     kinds = [kind for mark, kind in _ARCHIVES.items() if data.startswith(mark)]
     for kind in kinds or [kind for kind, pattern in _UNREAD.items() if pattern.match(start)]:
-        raise UnsupportedFormat(f"{name} is {kind}, which Tocsin does not read. Save it as Turtle or RDF/XML.")
+        raise UnsupportedFormat(
+            f"{name} is {kind}, which Tocsin does not read. Save it as Turtle or RDF/XML."
+        )
     return next((syntax for syntax, pattern in _STARTS.items() if pattern.match(start)), Syntax.TURTLE)
 
 
 def check_nesting(text: str, syntax: Syntax, name: str) -> None:
-    tokens, limit = (_JSON_TOKEN, MAX_EXPRESSION_NESTING) if syntax is Syntax.JSON else (_TURTLE_TOKEN, MAX_NESTING)
+    tokens, limit = (
+        (_JSON_TOKEN, MAX_EXPRESSION_NESTING) if syntax is Syntax.JSON else (_TURTLE_TOKEN, MAX_NESTING)
+    )
     if sum(map(text.count, _OPENERS)) > limit:
         steps = (1 if bracket in _OPENERS else -1 for found in tokens.finditer(text) if (bracket := found[1]))
         if any(depth > limit for depth in accumulate(steps)):

@@ -35,10 +35,14 @@ class Checkout:
         return self.modules[graph].fingerprint if graph in self.modules else None
 
     def graph_for(self, file: str) -> str | None:
-        return next((graph for graph, pulled in self.modules.items() if pulled.pinned and pulled.file == file), None)
+        return next(
+            (graph for graph, pulled in self.modules.items() if pulled.pinned and pulled.file == file), None
+        )
 
     def save(self) -> None:
-        replace_file(self._path, msgspec.json.format(msgspec.json.encode(_State(modules=self.modules))) + b"\n")
+        replace_file(
+            self._path, msgspec.json.format(msgspec.json.encode(_State(modules=self.modules))) + b"\n"
+        )
 
 
 def replace_file(path: Path, data: bytes) -> None:

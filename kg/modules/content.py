@@ -130,7 +130,9 @@ def key_of(part: Part) -> str:
     )
 
 
-def _tell_apart(colours: dict[str, str], links: dict[str, set[tuple[str, str]]], effort: int) -> dict[str, str]:
+def _tell_apart(
+    colours: dict[str, str], links: dict[str, set[tuple[str, str]]], effort: int
+) -> dict[str, str]:
     """A different name for each node, by colour refinement."""
     colours = dict(colours)
     round_cost = sum(map(len, links.values()))

@@ -15,7 +15,10 @@ from kg.vocab import HOME, INFERRED, OWL, RDF, RDFS, SH, SWRL, TYPE, UNNAMED, is
 FILES = f"{HOME}id/file/"
 
 _SCHEMA_TYPES = {
-    *(OWL[kind] for kind in ("Ontology", "Class", "ObjectProperty", "DatatypeProperty", "AnnotationProperty")),
+    *(
+        OWL[kind]
+        for kind in ("Ontology", "Class", "ObjectProperty", "DatatypeProperty", "AnnotationProperty")
+    ),
     *(RDFS.Class, RDF.Property, SH.NodeShape, SH.PropertyShape, SWRL.Imp),
 }
 _TARGETS = {SH[f"target{kind}"] for kind in ("", "Class", "Node", "SubjectsOf", "ObjectsOf")}
@@ -96,7 +99,9 @@ def read_header(triples: list[Triple], name: str, graph: str = UNNAMED) -> Heade
     mentioned = {o for s, _, o in triples if s in declared and s != o}
     own = sorted(filter(is_iri, declared - mentioned or declared))
     if len(own) > 1 and not graph:
-        raise BadInput(f"{name} declares {len(own)} ontologies ({', '.join(own[:3])}). Choose one with --graph.")
+        raise BadInput(
+            f"{name} declares {len(own)} ontologies ({', '.join(own[:3])}). Choose one with --graph."
+        )
     iri = graph if graph in own else next(iter(own), None)
     versions = [o for s, p, o in links if p == OWL.versionIRI and s == iri]
     return Header(iri, sorted(versions), sorted({o for _, p, o in links if p == OWL.imports}))

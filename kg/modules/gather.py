@@ -84,8 +84,12 @@ class _Finder:
         if any(wanted in target.header.names for document in documents for target in document.targets):
             return
         # An imported file in a sub-folder is resolved by the catalog of the file that was opened.
-        folders = dict.fromkeys([folder, *(Path(upload.name).parent for upload in self.found.uploads.values())])
-        listed = (path for place in folders for path in self._catalog(place).get(wanted, []) if path.is_file())
+        folders = dict.fromkeys(
+            [folder, *(Path(upload.name).parent for upload in self.found.uploads.values())]
+        )
+        listed = (
+            path for place in folders for path in self._catalog(place).get(wanted, []) if path.is_file()
+        )
         beside = (path for place in folders for path in self._siblings(wanted, place))
         if path := next(listed, None) or next(beside, None) or _by_file_name(wanted, folder):
             upload = self.take(path, is_import=True)
@@ -93,7 +97,8 @@ class _Finder:
                 upload.imported_as.append(wanted)
         else:
             self.found.warnings += [
-                f"A file that may hold an import cannot be read. {cause}" for cause in self._unreadable.values()
+                f"A file that may hold an import cannot be read. {cause}"
+                for cause in self._unreadable.values()
             ]
             self._unreadable = {}
 
@@ -101,7 +106,11 @@ class _Finder:
         last = text_of(wanted).rstrip("/#").rpartition("/")[2]
         for path in sorted(files_in(folder), key=lambda path: last not in (path.name, path.stem)):
             # Most siblings need not be parsed: they do not even hold the last word of the IRI.
-            if last.isascii() and last.isalnum() and last.encode() not in path.read_bytes().replace(b"\0", b""):
+            if (
+                last.isascii()
+                and last.isalnum()
+                and last.encode() not in path.read_bytes().replace(b"\0", b"")
+            ):
                 continue
             try:
                 if any(wanted in target.header.names for target in self._read(path, None)[1].targets):

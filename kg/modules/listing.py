@@ -57,13 +57,20 @@ class Listing:
             "version": next(map(text_of, header.versions), None),
             "agency": next(map(text_of, about.get(TOCSIN.agencyCode, [])), None),
             "imports": [
-                {"iri": text_of(name), "module": text_of(self.by_name[name]) if name in self.by_name else None}
+                {
+                    "iri": text_of(name),
+                    "module": text_of(self.by_name[name]) if name in self.by_name else None,
+                }
                 for name in sorted(set(header.imports))
             ],
             "commit": view.last_changed(graph),
             "triples": module.count(),
             **{
-                name: sum(name in ("rules", "shapes") or is_iri(s) for kind in kinds for s in module.subjects(TYPE, kind))
+                name: sum(
+                    name in ("rules", "shapes") or is_iri(s)
+                    for kind in kinds
+                    for s in module.subjects(TYPE, kind)
+                )
                 for name, kinds in _COUNTED.items()
             },
         }

@@ -49,7 +49,9 @@ class PushPlan:
             for target in document.targets:
                 self._take(upload, target)
             first = document.targets[0]
-            self.aliases |= {name: first.graph for name in upload.imported_as if name not in first.header.names}
+            self.aliases |= {
+                name: first.graph for name in upload.imported_as if name not in first.header.names
+            }
 
     @property
     def graphs(self) -> list[str]:
@@ -65,16 +67,28 @@ class PushPlan:
             new, replaces = target.content, target.replaces and (upload.is_import or not self.add)
             old = Content.stored(view, graph) if replaces else _already_there(view.within(graph), new)
             added, removed = new - old, old - new if replaces else Content.of(())
-            status = "unchanged" if not (added or removed) else "added" if not replaces else "changed" if old else "new"
+            status = (
+                "unchanged"
+                if not (added or removed)
+                else "added"
+                if not replaces
+                else "changed"
+                if old
+                else "new"
+            )
             if replaces and (added or removed) and upload.pulled and upload.pulled != old.fingerprint:
                 change = self._last_change(view, graph)
                 if upload.is_import and upload.pulled == new.fingerprint:
-                    warnings.append(f"{upload.name} is out of date and was not sent: {change}. Pull to get it.")
+                    warnings.append(
+                        f"{upload.name} is out of date and was not sent: {change}. Pull to get it."
+                    )
                     continue
                 if not self.force:
                     conflicts[text_of(graph)] = f"{change}, after {upload.name} was pulled."
             if removed and graph.startswith(FILES, 1) and not upload.pulled:
-                warnings.append(f"{upload.name} has no ontology IRI, so it replaces the last file of that name.")
+                warnings.append(
+                    f"{upload.name} has no ontology IRI, so it replaces the last file of that name."
+                )
             add += [(*triple, graph) for triple in added]
             remove += [(*triple, graph) for triple in removed]
             self.modules.append(
@@ -99,7 +113,9 @@ class PushPlan:
         first, held = self._targets[target.graph]
         is_one_module = held.replaces and target.replaces and not (first.graph and upload.graph)
         if is_one_module and held.content.fingerprint != target.content.fingerprint:
-            raise BadInput(f"{first.name} and {upload.name} both hold {target.graph}, and differ. Push one of them.")
+            raise BadInput(
+                f"{first.name} and {upload.name} both hold {target.graph}, and differ. Push one of them."
+            )
         held.content |= target.content
         held.header.imports += target.header.imports
 
