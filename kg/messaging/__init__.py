@@ -1,0 +1,1 @@
+"""Messages between agencies: sending, inboxes and the envelopes that gateways use."""

@@ -1,0 +1,1 @@
+"""CAP and EDXL: reading them, putting translations back into them, and composing them."""
