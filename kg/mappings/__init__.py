@@ -1,0 +1,1 @@
+"""Mappings between agencies: SSSOM tables, their audit, and suggestions for a person to confirm."""
