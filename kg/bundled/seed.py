@@ -1,7 +1,9 @@
-"""The first commit of a new store: each bundled module and set of shapes, in the graph that it names."""
+"""The first commit of a new store: each bundled module, set of shapes and mapping table, in its own graph."""
 
 from kg.bundled import folder
 from kg.formats.rdf import read_rdf
+from kg.mappings.reading import read_sssom
+from kg.mappings.storage import to_quads
 from kg.store.change import Change
 from kg.terms import Quad
 from kg.vocab import OWL, TYPE
@@ -13,4 +15,9 @@ def bundled_change() -> Change:
         module = read_rdf(path.read_bytes(), "text/turtle", name=path.name)
         (name,) = (s for s, p, o, _ in module if (p, o) == (TYPE, OWL.Ontology))
         quads += [(s, p, o, name) for s, p, o, _ in module]
+    for path in sorted(folder("mappings").glob("*.sssom.tsv")):
+        mappings = read_sssom(path.read_bytes(), path.name)
+        assert mappings.iri, f"{path.name} has no mapping_set_id"
+        sources = [*mappings.slots.get("subject_source", ()), *mappings.slots.get("object_source", ())]
+        quads += to_quads(mappings, mappings.iri, sources)
     return Change(add=quads)

@@ -44,7 +44,9 @@ def to_quads(mappings: MappingSet, graph: str, imports: Iterable[str]) -> list[Q
 
 def set_graphs(view: View) -> list[str]:
     """The open graphs that hold a mapping set."""
-    return sorted({graph for s, _, _, graph in view.asserted().quads(None, SSSOM.mapping_set_id) if s == graph})
+    return sorted(
+        {graph for s, _, _, graph in view.asserted().quads(None, SSSOM.mapping_set_id) if s == graph}
+    )
 
 
 def read_set(view: View, graph: str) -> MappingSet:
