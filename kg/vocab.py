@@ -39,6 +39,7 @@ SWRLA = Namespace("http://swrl.stanford.edu/ontologies/3.3/swrla.owl#")
 SQWRL = Namespace("http://sqwrl.stanford.edu/ontologies/built-ins/3.4/sqwrl.owl#")
 TOCSIN = Namespace(f"{HOME}vocab#")
 ECU = Namespace(f"{HOME}ecu911#")
+MSG = Namespace(f"{HOME}messages#")
 
 PREFIXES = {
     "rdf": RDF.base,
@@ -64,7 +65,7 @@ PREFIXES = {
     "police": f"{HOME}police#",
     "gend": f"{HOME}gendarmerie#",
     "auth": f"{HOME}authorities#",
-    "msg": f"{HOME}messages#",
+    "msg": MSG.base,
     "hres": f"{HOME}healthcare-resources#",
     "bomb": f"{HOME}bomberos#",
     "inc": f"{HOME}incidents#",
