@@ -9,6 +9,7 @@ from typing import Any
 
 from kg import demo as demo_data
 from kg.bundled.seed import bundled_change
+from kg.calls.service import Calls
 from kg.engine import Engine
 from kg.modules.service import Modules
 from kg.vocabulary import LiveVocabulary
@@ -17,7 +18,6 @@ _SERVICES = {
     "mappings": ("kg.mappings.service", "Mappings"),
     "translator": ("kg.translation.service", "Translator"),
     "messages": ("kg.messaging.service", "Messages"),
-    "calls": ("kg.calls.service", "Calls"),
     "incidents": ("kg.incidents.service", "Incidents"),
 }
 
@@ -45,6 +45,7 @@ class KnowledgeGraph(Engine):
                 self.log.put_record("store", "started", b"")
             self.vocabulary = LiveVocabulary(self)
             self.modules = Modules(self)
+            self.calls = Calls(self)
             for attribute, (module, name) in _SERVICES.items():
                 if find_spec(module.rpartition(".")[0]) and find_spec(module):
                     setattr(self, attribute, getattr(import_module(module), name)(self))

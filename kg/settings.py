@@ -103,3 +103,9 @@ MAX_INFERENCES = Setting("max_inferences", 5_000_000, "Triples that one write ma
 MAX_RULE_ROUNDS = Setting("max_rule_rounds", 1000, "Times in a row that a rule may compute new values.")
 RETENTION_DAYS = Setting("retention_days", 90.0, "Days of history that the log keeps. 0 keeps all of it.")
 MAX_VIOLATIONS = Setting("max_violations", 100, "Results that a validation report lists. 0 lists them all.")
+CALLS_TIME_ZONE = Setting(
+    "calls_time_zone", "America/Guayaquil", "The zone of a call's time that has no offset."
+)
+CALLS_MIN_CONFIDENCE = Setting(
+    "calls_min_confidence", 0.5, "The probability under which a call's category is left unknown."
+)

@@ -1,0 +1,134 @@
+"""Turns a call, its analysis or a correction into quads, and keeps what is personal out of the open graph."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+import msgspec
+
+from kg.calls.forms import Call, Correction
+from kg.calls.language.analysis import Analysis, is_mask
+from kg.calls.language.gazetteer import gazetteer
+from kg.calls.language.words import plain
+from kg.calls.terms import KEYS, Categories, emergency
+from kg.store.change import Change
+from kg.store.view import View
+from kg.terms import Quad, literal
+from kg.vocab import DCTERMS, ECU, GEO, PERSONAL, RDFS, TYPE, UNNAMED
+
+#: People, and places, that get a node. With a fixed set of nodes, erasure finds those of earlier versions.
+MAX_NODES = 20
+
+_TRUE = literal(True)
+
+
+def own_nodes(call: str, kind: str) -> list[str]:
+    return [f"{call[:-1]}#{kind}-{number}>" for number in range(1, MAX_NODES + 1)]
+
+
+class Draft:
+    """One change to any number of calls."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._categories = Categories(view)
+        self._add: list[Quad] = []
+        self._remove: list[Quad] = []
+
+    def change(self) -> Change:
+        return Change(add=self._add, remove=self._remove)
+
+    def record(self, call: Call, analysis: Analysis, fingerprint: str | None = None) -> None:
+        subject = emergency(call.id)
+        category = call.category and self._categories.require(call.category)
+        known = self._view.asserted().about(subject)
+        self._add.append((subject, TYPE, ECU.Emergencia, UNNAMED))
+        self._set(subject, DCTERMS.identifier, literal(call.id))
+        if call.time:
+            self._set(subject, DCTERMS.created, literal(call.time))
+        if call.operator_key:
+            self._set(subject, ECU.claveOperador, KEYS[call.operator_key])
+        if category:
+            self._categorise(subject, category, None)
+        elif ECU.confianza in known or ECU.tieneCategoria not in known:
+            guess = analysis.category and self._categories.find(analysis.category)
+            self._categorise(subject, guess, analysis.confidence)
+        self._close(subject, call.closed)
+        if call.lat is not None and call.lon is not None:
+            self._position(subject, call.lat, call.lon)
+        transcript = literal(call.text)
+        if call.operator_key or category or not self._view.within(PERSONAL).has(subject, None, transcript):
+            self._set(subject, ECU.revisada, None)
+        self._set(subject, ECU.datosBorrados, None)
+        self._set(subject, ECU.transcripcion, transcript, PERSONAL)
+        self._set(subject, ECU.analisis, literal(msgspec.json.encode(analysis).decode()), PERSONAL)
+        if fingerprint:
+            self._set(subject, ECU.huellaDeImportacion, literal(fingerprint), PERSONAL)
+        self._mention(subject, call.text, analysis, known)
+
+    def correct(self, subject: str, correction: Correction) -> None:
+        given = correction.model_fields_set
+        if "operator_key" in given:
+            self._set(subject, ECU.claveOperador, correction.operator_key and KEYS[correction.operator_key])
+        if "category" in given:
+            self._categorise(
+                subject, correction.category and self._categories.require(correction.category), None
+            )
+        if correction.reviewed is not None or given & {"operator_key", "category"}:
+            self._set(subject, ECU.revisada, _TRUE if correction.reviewed else None)
+        self._close(subject, correction.closed)
+
+    def _categorise(self, subject: str, category: str | None, confidence: float | None) -> None:
+        """A category with no confidence is a person's, and the classifier leaves it alone."""
+        self._set(subject, ECU.tieneCategoria, category)
+        self._set(subject, ECU.confianza, None if confidence is None else literal(_decimal(confidence)))
+
+    def _close(self, subject: str, closed: bool | None) -> None:
+        quad = subject, TYPE, ECU.RegistroCerrado, UNNAMED
+        if closed:
+            self._add.append(quad)
+        elif closed is False and self._view.within(UNNAMED).has(*quad[:3]):
+            self._remove.append(quad)
+            self._add.append((subject, TYPE, ECU.Emergencia, UNNAMED))
+
+    def _position(self, subject: str, lat: float, lon: float) -> None:
+        geometry = self._view.value(subject, GEO.hasGeometry) or f"{subject[:-1]}#position>"
+        point = f"POINT({_decimal(lon):f} {_decimal(lat):f})"
+        self._set(subject, GEO.hasGeometry, geometry)
+        self._set(geometry, GEO.asWKT, literal(point, GEO.wktLiteral))
+        # To the rules, a position is a place even if the caller names none.
+        place = f"{subject[:-1]}#place>"
+        self._add += [(subject, ECU.tieneUbicacion, place, UNNAMED), (place, TYPE, ECU.Ubicacion, UNNAMED)]
+
+    def _mention(self, subject: str, text: str, analysis: Analysis, known: dict[str, list[str]]) -> None:
+        persons, places = analysis.mentions("person", text), analysis.mentions("place", text)
+        name_words = {word for person in persons for word in plain(person).split() if len(word) > 3}
+        for kind, link, class_, naming, mentions in [
+            ("person", ECU.involucraPersona, ECU.Persona, ECU.nombrePersona, persons),
+            ("place", ECU.tieneUbicacion, ECU.Ubicacion, RDFS.label, places),
+        ]:
+            nodes = own_nodes(subject, kind)
+            for node in set(nodes).intersection(known.get(link, ())):
+                self._drop([(subject, link, node), (node, TYPE, class_), (node, naming, None)])
+            for node, mention in zip(nodes, mentions, strict=False):
+                self._add += [(subject, link, node, UNNAMED), (node, TYPE, class_, UNNAMED)]
+                if not is_mask(mention):
+                    public = (
+                        kind == "place"
+                        and name_words.isdisjoint(plain(mention).split())
+                        and gazetteer().is_public(mention)
+                    )
+                    self._add.append((node, naming, literal(mention), UNNAMED if public else PERSONAL))
+
+    def _set(self, subject: str, predicate: str, value: str | None, graph: str = UNNAMED) -> None:
+        self._drop([(subject, predicate, None)])
+        if value:
+            self._add.append((subject, predicate, value, graph))
+
+    def _drop(self, patterns: Iterable[tuple[str, str, str | None]]) -> None:
+        everything = self._view.asserted().unrestricted()
+        for pattern in patterns:
+            self._remove += [quad for quad in everything.quads(*pattern) if quad[3] in (UNNAMED, PERSONAL)]
+
+
+def _decimal(number: float) -> Decimal:
+    return Decimal(repr(number))

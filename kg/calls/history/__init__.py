@@ -1,0 +1,1 @@
+"""Past calls: reading them from files, and learning rules from them."""

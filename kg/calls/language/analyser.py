@@ -1,0 +1,77 @@
+"""Puts the finder, the classifier and any pretrained models together."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from kg.calls.language import DATA
+from kg.calls.language.analysis import OTHER, Analysis, Passage
+from kg.calls.language.classifier import Evidence
+from kg.calls.language.finder import PERSON, Finder, Mention
+from kg.calls.language.weights import Array, Weights, softmax
+from kg.calls.language.words import Word, callers_part, split
+
+_CANDIDATES = 3
+
+
+@dataclass
+class Analyser:
+    classifier: Weights
+    finder: Finder
+    min_confidence: float
+    #: Scores for the classifier's labels from an embedding model, to be averaged with its own.
+    embedded: Callable[[str], Array] | None = None
+    #: Asked when the rest is unsure. It gives a category and its score, or None.
+    second_opinion: Callable[[str], tuple[str, float] | None] | None = None
+    #: Finds people and places that the built-in finder may have missed.
+    more_mentions: Callable[[str], list[Mention]] | None = None
+
+    @classmethod
+    def bundled(cls, min_confidence: float) -> Self:
+        return cls(_bundled("classifier"), Finder(_bundled("finder")), min_confidence)
+
+    def analyse(self, transcript: str) -> Analysis:
+        text = callers_part(transcript)
+        words = split(text)
+        mentions = self.finder.find(words)
+        if self.more_mentions:
+            mentions += [
+                new
+                for new in self.more_mentions(text)
+                if not any(new.span.overlaps(m.span) for m in mentions)
+            ]
+        evidence = Evidence(self.classifier, without_mentions(words, mentions))
+        scores = (evidence.scores + self.embedded(text)) / 2 if self.embedded else evidence.scores
+        labels = self.classifier.labels
+        chances = softmax(scores)
+        ranked = [(labels[i], float(chances[i])) for i in np.argsort(-chances) if labels[i] != OTHER]
+        likeliest, confidence = ranked[0]
+        sure = confidence >= self.min_confidence and labels[int(chances.argmax())] != OTHER
+        if not sure and self.second_opinion and words and (opinion := self.second_opinion(text)):
+            sure, (likeliest, confidence) = True, opinion
+            ranked = [opinion, *(candidate for candidate in ranked if candidate[0] != likeliest)]
+        passages = [Passage("person" if kind == PERSON else "place", *span) for kind, span in mentions]
+        passages += [
+            Passage("cue", *span, round(weight, 2))
+            for span, weight in evidence.deciding(labels.index(likeliest))
+        ]
+        return Analysis(
+            likeliest if sure else None,
+            round(confidence, 3),
+            [(label, round(chance, 3)) for label, chance in ranked[:_CANDIDATES]],
+            sorted(passages, key=lambda passage: passage.start),
+        )
+
+
+def without_mentions(words: Sequence[Word], mentions: Sequence[Mention]) -> list[Word]:
+    """A name must not sway the category: Dolores is in no pain, and nothing burns in El Quemado."""
+    starts = {offset for mention in mentions for offset in range(*mention.span)}
+    return [word for word in words if word.start not in starts]
+
+
+@cache
+def _bundled(name: str) -> Weights:
+    return Weights.load(DATA / f"{name}.npz")

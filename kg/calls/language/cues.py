@@ -1,0 +1,90 @@
+"""The lexicon of cues: phrases grouped by what they mean, each group with weights for the categories."""
+
+import tomllib
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
+
+from kg.calls.language import DATA
+from kg.calls.language.words import Word, sound
+
+_GAP = ".."
+_GAP_WORDS = 3
+_KEY_LETTERS = 3
+
+
+class Cue(NamedTuple):
+    meaning: str
+    #: The words that say it, as indexes.
+    first: int
+    last: int
+
+
+class _Slot(NamedTuple):
+    words: frozenset[str]
+    stems: tuple[str, ...]
+    after_gap: bool
+
+    def takes(self, word: str) -> bool:
+        return word in self.words or word.startswith(self.stems)
+
+
+class Lexicon:
+    def __init__(self, source: str) -> None:
+        self.weights: dict[str, dict[str, float]] = {}
+        self._phrases: dict[str, list[tuple[str, list[_Slot]]]] = {}
+        for meaning, group in tomllib.loads(source).items():
+            self.weights[meaning] = group["weights"]
+            for phrase in filter(str.strip, group["phrases"].replace("\n", ",").split(",")):
+                slots = list(_slots(phrase))
+                for key in {start[:_KEY_LETTERS] for start in (*slots[0].words, *slots[0].stems)}:
+                    self._phrases.setdefault(key, []).append((meaning, slots))
+
+    def find(self, words: Sequence[Word]) -> list[Cue]:
+        """Every cue that no longer one covers, so that "arma blanca" hides "arma"."""
+        sounds = [sound(word.text) for word in words]
+        found: list[Cue] = []
+        reach = -1
+        for first, word in enumerate(sounds):
+            here = {
+                Cue(meaning, first, last)
+                for meaning, slots in self._phrases.get(word[:_KEY_LETTERS], ())
+                if slots[0].takes(word) and (last := _match(slots, sounds, first)) is not None
+            }
+            longest = max((cue.last for cue in here), default=-1)
+            if longest > reach:
+                found += sorted(cue for cue in here if cue.last == longest)
+                reach = longest
+        return found
+
+
+@cache
+def lexicon() -> Lexicon:
+    return Lexicon((DATA / "cues.toml").read_text("utf-8"))
+
+
+def _slots(phrase: str) -> Iterator[_Slot]:
+    after_gap = False
+    for part in phrase.split():
+        if part != _GAP:
+            choices = part.split("|")
+            words = frozenset(sound(choice) for choice in choices if not choice.endswith("*"))
+            stems = tuple(stem for choice in choices if choice.endswith("*") for stem in _stems(choice[:-1]))
+            yield _Slot(words, stems, after_gap)
+        after_gap = part == _GAP
+
+
+def _stems(stem: str) -> set[str]:
+    """A last c or g sounds one way before an a and another before an e."""
+    return {sound(stem + vowel).removesuffix(vowel) for vowel in "ae"} if stem[-1] in "cg" else {sound(stem)}
+
+
+def _match(slots: list[_Slot], sounds: list[str], first: int) -> int | None:
+    at = first
+    for slot in slots[1:]:
+        candidates = range(at + 1, min(at + 2 + _GAP_WORDS * slot.after_gap, len(sounds)))
+        following = next((index for index in candidates if slot.takes(sounds[index])), None)
+        if following is None:
+            return None
+        at = following
+    return at

@@ -1,0 +1,116 @@
+"""Finds people and places with a conditional random field over each word's context and the lists."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kg.calls.language.gazetteer import gazetteer
+from kg.calls.language.weights import Weights
+from kg.calls.language.words import Span, Word, sound
+
+PERSON, PLACE, OUTSIDE = "PER", "LOC", "O"
+#: What an anonymised transcript has in place of a name.
+MASKS = {"[per]": PERSON, "[loc]": PLACE}
+
+_MARGIN = 3
+
+
+class Mention(NamedTuple):
+    kind: str
+    span: Span
+
+
+def transition(previous_tag: str) -> str:
+    """The name of the row that holds the weights for following a tag."""
+    return f"after:{previous_tag}"
+
+
+def word_features(words: Sequence[Word], unlisted: Collection[int] = ()) -> list[list[str]]:
+    """Training passes `unlisted`, the words to treat as missing from the lists of names and places."""
+    edge = ["^"] * _MARGIN
+    texts = [*edge, *("0" if word.text.isdigit() else word.text for word in words), *edge]
+    kinds = [*edge, *_kinds(words, unlisted), *edge]
+    cased = any(word.capitalised and not word.after_pause for word in words[1:])
+    rows = []
+    for at, word in enumerate(words, _MARGIN):
+        w3, w2, w1, w, n1, n2 = texts[at - 3 : at + 3]
+        k2, k1, k, j1, j2 = kinds[at - 2 : at + 3]
+        row = [
+            *(f"w-1={w1}", f"w-2={w2}", f"w+1={n1}", f"w+2={n2}", f"w-21={w2} {w1}", f"w+12={n1} {n2}"),
+            *(f"w-321={w3} {w2} {w1}", f"k={k}", f"k-1={k1}", f"k-2={k2}", f"k+1={j1}", f"k+2={j2}"),
+            *(f"k-10={k1} {k}", f"k01={k} {j1}", f"k-101={k1} {k} {j1}", f"k-210={k2} {k1} {k}"),
+            *(f"k012={k} {j1} {j2}", f"wk={w1} {k}", f"wwk={w2} {w1} {k}", f"kw={k} {n1}"),
+            *(f"kwk={k2} {w1} {k}", f"end2={w[-2:]}", f"end3={w[-3:]}", f"end4={w[-4:]}"),
+            *(f"is={part}" for part in k.split("+")),
+        ]
+        if at - _MARGIN not in unlisted:
+            row += [f"w={w}", f"w-10={w1} {w}", f"w01={w} {n1}", f"k-1w={k1} {w}", f"wk+1={w} {j1}"]
+            row += [f"kwk0={k1} {w} {j1}", f"wkk={w} {j1} {j2}"]
+        if word.after_pause:
+            row.append("pause")
+        elif cased and at > _MARGIN:
+            row.append(f"capital={word.capitalised}")
+        rows.append(row)
+    return rows
+
+
+def _kinds(words: Sequence[Word], unlisted: Collection[int]) -> list[str]:
+    lists = gazetteer()
+    sounds = ["" if index in unlisted else sound(word.text) for index, word in enumerate(words)]
+    kinds: list[list[str]] = [[] for _ in words]
+    for name, phrases in (("head", lists.heads), ("place", lists.places)):
+        for found in phrases.find(sounds):
+            for index in found:
+                part = "" if len(found) == 1 else "<" if index == found.start else ">"
+                kinds[index].append(name + part)
+    for word, spoken, kind in zip(words, sounds, kinds, strict=True):
+        tests = {
+            "first": spoken in lists.first_names,
+            "surname": spoken in lists.surnames,
+            "common": word.text in lists.common,
+            "relation": word.text in lists.relations,
+            "number": word.text[-1].isdigit(),
+        }
+        kind += [name for name, holds in tests.items() if holds]
+    return ["+".join(kind) or "?" for kind in kinds]
+
+
+class Finder:
+    def __init__(self, weights: Weights) -> None:
+        self._weights = weights
+        self._moves = weights.table[[weights.row[transition(tag)] for tag in weights.labels]]
+
+    def find(self, words: Sequence[Word]) -> list[Mention]:
+        mentions: list[Mention] = []
+        previous = OUTSIDE
+        for word, tag in zip(words, self._tags(words), strict=True):
+            if word.text.startswith("["):
+                if word.text in MASKS:
+                    mentions.append(Mention(MASKS[word.text], Span(word.start, word.end)))
+                tag = OUTSIDE
+            elif tag != OUTSIDE:
+                if tag[0] == "I" and previous[2:] == tag[2:] and not word.after_pause:
+                    mentions[-1] = Mention(tag[2:], Span(mentions[-1].span.start, word.end))
+                else:
+                    mentions.append(Mention(tag[2:], Span(word.start, word.end)))
+            previous = tag
+        return mentions
+
+    def _tags(self, words: Sequence[Word]) -> list[str]:
+        """The likeliest sequence of tags, by Viterbi's algorithm."""
+        if not words:
+            return []
+        row, table = self._weights.row, self._weights.table
+        scores = [
+            table[[row[name] for name in names if name in row]].sum(axis=0) for names in word_features(words)
+        ]
+        best, origins = scores[0], []
+        for score in scores[1:]:
+            paths = best[:, None] + self._moves
+            origins.append(paths.argmax(axis=0))
+            best = paths.max(axis=0) + score
+        path = [int(np.argmax(best))]
+        for origin in reversed(origins):
+            path.append(int(origin[path[-1]]))
+        return [self._weights.labels[tag] for tag in reversed(path)]

@@ -1,0 +1,59 @@
+"""The lists of first names, surnames, places and the words that come with them."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+from kg.calls.language import DATA
+from kg.calls.language.words import plain, sound
+
+
+def entries(name: str) -> list[str]:
+    """A list's entries, folded. Commas and line ends separate them."""
+    lines = (DATA / f"{name}.txt").read_text("utf-8").splitlines()
+    found = (plain(entry) for line in lines if not line.startswith("#") for entry in line.split(","))
+    return list(dict.fromkeys(filter(None, found)))
+
+
+class Phrases:
+    def __init__(self, phrases: Sequence[str]) -> None:
+        self._phrases = {tuple(map(sound, phrase.split())) for phrase in phrases}
+        self._longest: dict[str, int] = {}
+        for phrase in self._phrases:
+            self._longest[phrase[0]] = max(len(phrase), self._longest.get(phrase[0], 0))
+
+    def find(self, sounds: Sequence[str]) -> Iterator[range]:
+        """The longest phrase that starts at each word, unless it lies inside the one before."""
+        reach = 0
+        for start, word in enumerate(sounds):
+            for end in range(min(start + self._longest.get(word, 0), len(sounds)), max(start, reach), -1):
+                if tuple(sounds[start:end]) in self._phrases:
+                    yield range(start, end)
+                    reach = end
+                    break
+
+
+class Gazetteer:
+    def __init__(self) -> None:
+        self.first_names = frozenset(map(sound, entries("first-names")))
+        self.surnames = frozenset(map(sound, entries("surnames")))
+        self.common = frozenset(entries("common-words"))
+        self.relations = frozenset(entries("relations"))
+        self.places = Phrases([*entries("towns"), *entries("streets"), *entries("districts")])
+        self.heads = Phrases(entries("place-words"))
+
+    def is_public(self, place: str) -> bool:
+        """Whether listed places and words such as "calle" make up all of it, so that it names nobody."""
+        words = plain(place).split()
+        sounds = [sound(word) for word in words]
+        listed = {
+            index for phrases in (self.places, self.heads) for at in phrases.find(sounds) for index in at
+        }
+        return all(
+            index in listed or word in ("de", "del", "el", "la", "las", "los", "a", "al")
+            for index, word in enumerate(words)
+        )
+
+
+@cache
+def gazetteer() -> Gazetteer:
+    return Gazetteer()

@@ -1,0 +1,135 @@
+"""Rebuilds the built-in models from the training calls, the lexicon and the lists.
+
+python -m kg.calls.language.training
+"""
+
+import random
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pycrfsuite
+from sklearn.feature_extraction import DictVectorizer
+from sklearn.linear_model import LogisticRegression
+
+from kg.calls.language import DATA
+from kg.calls.language.analyser import without_mentions
+from kg.calls.language.classifier import features
+from kg.calls.language.corpus import Example, rewrite, training_calls
+from kg.calls.language.finder import OUTSIDE, PERSON, transition, word_features
+from kg.calls.language.gazetteer import entries
+from kg.calls.language.weights import Weights
+from kg.calls.language.words import Word, plain, split
+
+_REWRITES = 3
+
+
+def train_classifier(examples: Sequence[Example]) -> Weights:
+    rows: list[dict[str, float]] = []
+    for example in examples:
+        row: dict[str, float] = {}
+        for name, value, _ in features(without_mentions(split(example.text), example.mentions)):
+            row[name] = row.get(name, 0.0) + value
+        rows.append(row)
+    seen = Counter(name for row in rows for name in row)
+    rows = [{name: value for name, value in row.items() if seen[name] > 1 or name[0] == "w"} for row in rows]
+    # The lexicon was written with these calls in mind, and will miss more of other people's. A copy of
+    # each call without its cues makes the words carry weight of their own.
+    bare = [{name: value for name, value in row.items() if name[0] in "wbc"} for row in rows]
+    vectoriser = DictVectorizer()
+    model = LogisticRegression(C=12, fit_intercept=False, max_iter=300)
+    model.fit(
+        vectoriser.fit_transform(rows + bare),
+        [example.label for example in examples] * 2,
+        sample_weight=[1.0] * len(rows) + [0.3] * len(bare),
+    )
+    return Weights(vectoriser.feature_names_, model.classes_.tolist(), model.coef_.T.astype(np.float32))
+
+
+def train_finder(examples: Sequence[Example]) -> Weights:
+    chance = random.Random(0)
+    trainer = pycrfsuite.Trainer(params={"c1": 0.05, "c2": 0.5, "max_iterations": 90}, verbose=False)
+    trainer.set("feature.possible_transitions", True)
+    for words, tags, unlisted in _tagged(examples, chance):
+        trainer.append(word_features(words, unlisted), tags)
+    with tempfile.TemporaryDirectory() as folder:
+        trainer.train(path := str(Path(folder, "model")))
+        tagger = pycrfsuite.Tagger()
+        tagger.open(path)
+        learnt = tagger.info()
+        tagger.close()
+    found = learnt.state_features | {(transition(a), b): w for (a, b), w in learnt.transitions.items()}
+    labels = sorted(learnt.labels)
+    names = sorted({name for (name, _), weight in found.items() if abs(weight) > 0.01 or "=" not in name})
+    return Weights(
+        names, labels, np.array([[found.get((n, tag), 0) for tag in labels] for n in names], np.float32)
+    )
+
+
+def _tagged(
+    examples: Sequence[Example], chance: random.Random
+) -> Iterator[tuple[list[Word], list[str], set[int]]]:
+    """Each call as written, then with other names, some of which the lists are made to lack."""
+    others = _OtherNames(chance)
+    for example in examples:
+        for turn in range(1 + _REWRITES * bool(example.mentions)):
+            call = example
+            if turn:
+                call = rewrite(
+                    example, [others.like(kind, span.of(call.text)) for kind, span in call.mentions]
+                )
+            words = split(call.text)
+            tags, unlisted = [OUTSIDE] * len(words), set()
+            for kind, span in call.mentions:
+                inside = [index for index, word in enumerate(words) if span.start <= word.start < span.end]
+                hidden = turn and chance.random() < 0.3
+                for index in inside:
+                    tags[index] = f"{'B' if index == inside[0] else 'I'}-{kind}"
+                    if (
+                        hidden
+                        and others.is_name(words[index].text)
+                        and (kind != PERSON or chance.random() < 0.6)
+                    ):
+                        unlisted.add(index)
+            if turn == 1 and chance.random() < 0.3:
+                words = [
+                    word._replace(capitalised=tag != OUTSIDE and others.is_name(word.text))
+                    for word, tag in zip(words, tags, strict=True)
+                ]
+            yield words, tags, unlisted
+
+
+class _OtherNames:
+    def __init__(self, chance: random.Random) -> None:
+        self._chance = chance
+        self._first, self._last = entries("first-names"), entries("surnames")
+        self._streets, self._districts, self._towns = map(entries, ("streets", "districts", "towns"))
+        self._heads = sorted(entries("place-words"), key=len, reverse=True)
+        self._plain_words = {*entries("common-words"), *self._heads}
+
+    def is_name(self, word: str) -> bool:
+        return word not in self._plain_words
+
+    def like(self, kind: str, mention: str) -> str:
+        pick = self._chance.choice
+        if kind == PERSON:
+            shape = pick(["f", "f", "fs"] if " " not in mention else ["fs", "fs", "fs", "ffs", "fss", "ffss"])
+            return " ".join(pick(self._first if part == "f" else self._last) for part in shape)
+        mention = plain(mention)
+        head = next((head for head in self._heads if mention.startswith(f"{head} ")), "")
+        rest = mention.removeprefix(head).strip()
+        if self._chance.random() < 0.2 or rest.startswith(("de ", "del ", "a ", "al ")) or rest.isdigit():
+            return mention
+        for group in (self._streets, self._towns, self._districts):
+            if rest in group:
+                return f"{head} {pick(group)}".strip()
+        return f"{head} {pick(self._streets + self._districts)}" if head else mention
+
+
+if __name__ == "__main__":
+    calls = training_calls()
+    train_classifier(calls).save(DATA / "classifier.npz")
+    train_finder(calls).save(DATA / "finder.npz")
+    print(f"Trained on {len(calls):,} calls.")

@@ -1,0 +1,119 @@
+"""Splits a transcript into words that compare equal however they were typed."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+_MASK = r"\[(?:PER|LOC|ORG|MISC|NUM|TEL)\]"
+_WORD = re.compile(rf"(?i:{_MASK})|(?:[^\W_][\u0300-\u036f]*)+")
+_PAUSE = re.compile(r"[,;:!?¡¿()\n]|\.")
+_ABBREVIATIONS = frozenset(
+    ["av", "avda", "sr", "sra", "srta", "dr", "dra", "km", "cdla", "coop", "mz", "urb"]
+)
+_SPEAKER = re.compile(
+    r"(?:^|(?<=\s))(?:(operadora?|operator|evaluadora?)|alertante|llamante|caller) ?:", re.IGNORECASE
+)
+_SOUNDS = [
+    (re.compile(pattern), sound)
+    for pattern, sound in [
+        ("v", "b"),
+        ("z|c(?=[ei])", "s"),
+        ("qu|k", "c"),
+        ("g(?=[ei])", "j"),
+        ("ll", "y"),
+        ("(?<!c)h", ""),
+        (r"([a-z])\1+", r"\1"),
+    ]
+]
+
+_NEGATIONS = frozenset(["no", "sin", "ni", "nadie", "ningun", "ninguna", "ninguno", "tampoco", "nunca"])
+#: What may stand between a negation and the word that it denies: "no hay ningún herido".
+_LINKS = re.compile(
+    "hay|habia|hubo|ha|han|es|fue|era|son|esta|estan|estoy|estamos|estaba|me|le|les|nos|se|lo|la|los|las|el|"
+    "un|una|nada|de|por|para|que|sido|tiene|tienen|tenia|tenian|tengo|tenemos|veo|ve|vi|salio|resulto|quedo|"
+    "existe|existen|persona|personas|gente|ya|mas|parece|alcanzaron|alcanzo|lograron|pudieron|llego|a"
+)
+
+
+class Word(NamedTuple):
+    #: In lower case, with no accents.
+    text: str
+    start: int
+    end: int
+    #: Punctuation or another speaker's turn comes just before it.
+    after_pause: bool
+    capitalised: bool
+
+
+class Span(NamedTuple):
+    """A stretch of a transcript, counted in Unicode code points."""
+
+    start: int
+    end: int
+
+    def of(self, text: str) -> str:
+        return text[self.start : self.end]
+
+    def overlaps(self, other: "Span") -> bool:
+        return self.start < other.end and other.start < self.end
+
+
+def fold(text: str) -> str:
+    if text.isascii():
+        return text.lower()
+    return "".join(c for c in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(c))
+
+
+def plain(text: str) -> str:
+    """The text's words alone, folded, with one space between them."""
+    return " ".join(_WORD.findall(fold(text)))
+
+
+@lru_cache(maxsize=20_000)
+def sound(word: str) -> str:
+    """One spelling for the words that sound the same in Ecuador: "asalto" and "azalto"."""
+    for pattern, replacement in _SOUNDS:
+        word = pattern.sub(replacement, word)
+    return word or "h"
+
+
+def split(text: str) -> list[Word]:
+    words: list[Word] = []
+    previous = 0
+    for match in _WORD.finditer(text):
+        gap = text[previous : match.start()]
+        if words and (words[-1].text in _ABBREVIATIONS or len(words[-1].text) == 1):
+            gap = gap.removeprefix(".")
+        written = match[0]
+        words.append(Word(fold(written), *match.span(), bool(_PAUSE.search(gap)), written.istitle()))
+        previous = match.end()
+    return words
+
+
+def callers_part(text: str) -> str:
+    """The transcript at the same length, with speakers' labels and the operator's turns blanked.
+
+    An operator asks about weapons and injuries in every call, so those words say nothing of this one.
+    """
+    labels = list(_SPEAKER.finditer(text))
+    if not labels:
+        return text
+    has_caller = any(not label[1] for label in labels)
+    parts = [text[: labels[0].start()]]
+    for label, end in zip(labels, [*(label.start() for label in labels[1:]), len(text)], strict=True):
+        kept_from = end if label[1] and has_caller else label.end()
+        parts += ["\n" * (kept_from - label.start()), text[kept_from:end]]
+    return "".join(parts)
+
+
+def denied(words: Sequence[Word]) -> list[bool]:
+    """For each word, whether a negation applies to it."""
+    marks = []
+    pending = False
+    for word in words:
+        pending = pending and not word.after_pause
+        marks.append(pending and word.text not in _NEGATIONS)
+        pending = word.text in _NEGATIONS or (pending and bool(_LINKS.fullmatch(word.text)))
+    return marks

@@ -1,0 +1,143 @@
+"""`Calls`: a transcript in, an explained priority out.
+
+>>> call = graph.calls.post(Call(id="1", text="chocaron dos buses en la avenida loja"))  # doctest: +SKIP
+>>> call["category"], call["key"]  # doctest: +SKIP
+('accidentedetransito', 'naranja')
+"""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from kg.access import LOCAL, Caller, Role
+from kg.calls import state
+from kg.calls.batches import Outcome, write_what_passes
+from kg.calls.draft import Draft
+from kg.calls.forms import Call, Correction
+from kg.calls.language.analysis import Analysis
+from kg.calls.terms import emergency
+from kg.engine import Engine
+from kg.errors import BadInput, NotFound
+from kg.settings import CALLS_MIN_CONFIDENCE, CALLS_TIME_ZONE
+from kg.store.change import Change
+from kg.store.view import View
+from kg.vocab import DCTERMS, ECU, PERSONAL
+
+if TYPE_CHECKING:
+    from kg.calls.language.analyser import Analyser
+
+
+class Calls:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        try:
+            self._zone = ZoneInfo(engine.settings[CALLS_TIME_ZONE])
+        except (ValueError, OSError, ZoneInfoNotFoundError):
+            raise BadInput("The setting calls_time_zone takes a name such as America/Guayaquil.") from None
+
+    @cached_property
+    def _analyser(self) -> "Analyser":
+        from kg.calls.language.analyser import Analyser
+
+        return Analyser.bundled(self._engine.settings[CALLS_MIN_CONFIDENCE])
+
+    def analyse(self, text: str) -> dict[str, Any]:
+        """A transcript's category, people, places and deciding words. Nothing is stored."""
+        analysis = self._analyser.analyse(text)
+        return {"category": analysis.category, "confidence": analysis.confidence} | state.quoted(
+            text, analysis
+        )
+
+    def post(self, call: Call, *, caller: Caller = LOCAL) -> dict[str, Any]:
+        """Stores a call, or updates the one with its id. The answer quotes only the text that was sent."""
+        caller.require(Role.OPERATOR, "Recording a call")
+        analysis, subject = self._analyser.analyse(call.text), emergency(call.id)
+
+        def plan(view: View) -> Change:
+            new = not view.has(subject, DCTERMS.created) and not view.has(subject, ECU.confianza)
+            time = call.time or (datetime.now(self._zone).replace(microsecond=0) if new else None)
+            draft = Draft(view)
+            draft.record(self._at(call, time), analysis)
+            return draft.change()
+
+        receipt = self._engine.write(
+            plan,
+            caller=caller,
+            message=f"Record call {call.id}",
+            composed=True,
+            inspect=lambda trial: state.summary(trial.after, subject),
+        )
+        written = {"commit": receipt.commit, "warnings": receipt.warnings}
+        return dict(receipt.inspection) | state.quoted(call.text, analysis) | written
+
+    def load(self, calls: Sequence[Call], *, caller: Caller = LOCAL) -> Outcome:
+        """Stores past calls as one commit. Loading them again undoes no correction and no erasure."""
+        caller.require(Role.OPERATOR, "Loading calls")
+        if len({call.id for call in calls}) < len(calls):
+            raise BadInput("An id may appear only once in a batch.")
+        prints = {call.id: hashlib.sha256(call.model_dump_json().encode()).hexdigest()[:32] for call in calls}
+        with self._engine.read() as view:
+            fresh = [call for call in calls if not _loaded(view, call, prints[call.id])]
+        analyses = {call.id: self._analyser.analyse(call.text) for call in fresh}
+        return write_what_passes(calls, lambda part: self._load(part, analyses, prints, caller))
+
+    def read(self, identifier: str, *, caller: Caller = LOCAL) -> dict[str, Any]:
+        with self._engine.read() as view:
+            return state.details(view, _existing(view, identifier), caller)
+
+    def correct(self, identifier: str, correction: Correction, *, caller: Caller = LOCAL) -> dict[str, Any]:
+        def plan(view: View) -> Change:
+            draft = Draft(view)
+            draft.correct(_existing(view, identifier), correction)
+            return draft.change()
+
+        receipt = self._engine.write(
+            plan,
+            caller=caller,
+            message=f"Correct call {identifier}",
+            inspect=lambda trial: state.details(trial.after, emergency(identifier), caller),
+        )
+        return dict(receipt.inspection) | {"commit": receipt.commit, "warnings": receipt.warnings}
+
+    def review_queue(self, limit: int = 50, offset: int = 0) -> dict[str, Any]:
+        """The open calls that need a person's eye, most severe first."""
+        with self._engine.read() as view:
+            total, page = state.review_queue(view, limit, offset)
+            return {"total": total, "calls": [state.summary(view, subject) for subject in page]}
+
+    def _load(
+        self, calls: Sequence[Call], analyses: dict[str, Analysis], prints: dict[str, str], caller: Caller
+    ) -> Outcome:
+        outcome = Outcome()
+
+        def plan(view: View) -> Change:
+            draft = Draft(view)
+            pending = [c for c in calls if c.id in analyses and not _loaded(view, c, prints[c.id])]
+            for call in pending:
+                draft.record(self._at(call, call.time), analyses[call.id], prints[call.id])
+            outcome.updated = sum(view.has(emergency(call.id)) for call in pending)
+            outcome.added, outcome.unchanged = len(pending) - outcome.updated, len(calls) - len(pending)
+            return draft.change()
+
+        self._engine.write(plan, caller=caller, message=f"Import {len(calls):,} calls", composed=True)
+        return outcome
+
+    def _at(self, call: Call, time: datetime | None) -> Call:
+        return call.model_copy(update={"time": time and time.replace(tzinfo=time.tzinfo or self._zone)})
+
+
+def _existing(view: View, identifier: str) -> str:
+    subject = emergency(identifier)
+    if not view.has(subject):
+        raise NotFound(f"There is no call with the id {identifier[:200]}.")
+    return subject
+
+
+def _loaded(view: View, call: Call, fingerprint: str) -> bool:
+    subject = emergency(call.id)
+    return view.has(subject, ECU.datosBorrados) or view.within(PERSONAL).has(
+        subject, ECU.huellaDeImportacion, f'"{fingerprint}"'
+    )

@@ -1,0 +1,164 @@
+"""Reads a call as the graph now has it: category, keys, the reason for them, and the review queue."""
+
+import heapq
+import re
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+
+from kg.access import Caller
+from kg.calls.language.analysis import Analysis
+from kg.calls.terms import KEY_NAMES, severity
+from kg.store.view import View
+from kg.terms import canonical, literal, local_name, text_of
+from kg.vocab import DCTERMS, ECU, GEO, PERSONAL, RDFS, TYPE
+
+About = dict[str, list[str]]
+
+_TRUE = literal(True)
+_POINT = re.compile(r"POINT ?\( *(-?\d+(?:\.\d+)?) +(-?\d+(?:\.\d+)?) *\)", re.IGNORECASE)
+
+
+def summary(view: View, subject: str) -> dict[str, Any]:
+    """What the open graph says, which every reader may see."""
+    about = view.about(subject)
+    category, confidence = _first(about, ECU.tieneCategoria), _number(_text(about, ECU.confianza))
+    by_model = confidence is not None
+    rule_keys = _keys(about, ECU.tieneClave)
+    operator_key, key = (next(iter(_keys(about, p)), None) for p in (ECU.claveOperador, ECU.claveEfectiva))
+    geometry = _first(about, GEO.hasGeometry)
+    point = _POINT.search(_text(view.about(geometry), GEO.asWKT) or "") if geometry else None
+    return {
+        "id": _text(about, DCTERMS.identifier),
+        "iri": text_of(subject),
+        "category": category and local_name(category),
+        "confidence": confidence if by_model else float(category is not None),
+        "category_source": category and ("model" if by_model else "operator"),
+        "persons": [],
+        "person_count": len(about.get(ECU.involucraPersona, ())),
+        "places": _labels(view, about, ECU.tieneUbicacion, RDFS.label),
+        "rule_keys": rule_keys,
+        "operator_key": operator_key,
+        "key": key,
+        "needs_review": _holds(about, ECU.requiereRevision),
+        "reason": _reason(category, rule_keys, operator_key, key),
+        "reviewed": _holds(about, ECU.revisada),
+        "closed": ECU.RegistroCerrado in about.get(TYPE, ()),
+        "time": _text(about, DCTERMS.created),
+        "lat": point and float(point[2]),
+        "lon": point and float(point[1]),
+        "erased": _text(about, ECU.datosBorrados),
+    }
+
+
+def details(view: View, subject: str, caller: Caller) -> dict[str, Any]:
+    """The summary, with the transcript and what quotes it for a caller who has the grant."""
+    found = summary(view, subject) | {"text": None, "spans": [], "deciding_words": [], "candidates": []}
+    if not caller.sees(PERSONAL):
+        return found
+    about, everything = view.about(subject), view.unrestricted()
+    personal = view.within(PERSONAL).about(subject)
+    found["text"] = text = _text(personal, ECU.transcripcion)
+    if text and (analysis := _analysis(personal)):
+        found |= quoted(text, analysis)
+    # The graph has the last word, since an update may have corrected a name.
+    for member, link, naming in [
+        ("persons", ECU.involucraPersona, ECU.nombrePersona),
+        ("places", ECU.tieneUbicacion, RDFS.label),
+    ]:
+        found[member] = _labels(everything, about, link, naming, caller)
+    return found
+
+
+def quoted(text: str, analysis: Analysis) -> dict[str, Any]:
+    """The members of an answer that quote the transcript."""
+    spans = [msgspec.to_builtins(p) | {"text": text[p.start : p.end]} for p in analysis.passages]
+    cues = sorted((span for span in spans if span["kind"] == "cue"), key=lambda span: -span.get("weight", 0))
+    return {
+        "persons": analysis.names("person", text),
+        "places": analysis.names("place", text),
+        "deciding_words": [span["text"] for span in cues],
+        "spans": spans,
+        "candidates": [{"category": name, "confidence": chance} for name, chance in analysis.candidates],
+    }
+
+
+def review_queue(view: View, limit: int, offset: int) -> tuple[int, list[str]]:
+    """How many open calls await review, and one page of them.
+
+    The most severe key that anyone gave a call places it, so a red call that an operator rated green
+    is near the top. Among equals, the one that has waited longest is first.
+    """
+    ranked = []
+    for subject in view.subjects(ECU.requiereRevision, _TRUE):
+        about = view.about(subject)
+        if not _holds(about, ECU.revisada) and ECU.RegistroCerrado not in about.get(TYPE, ()):
+            keys = _keys(about, ECU.claveEfectiva) + _keys(about, ECU.tieneClave)
+            ranked.append((min(map(severity, keys), default=0), _moment(about), subject))
+    return len(ranked), [subject for *_, subject in heapq.nsmallest(offset + limit, ranked)[offset:]]
+
+
+def _reason(
+    category: str | None, rule_keys: list[str], operator_key: str | None, key: str | None
+) -> dict[str, Any]:
+    if operator_key:
+        basis, text = "operator", f"An operator set {operator_key}."
+        if rule_keys and severity(rule_keys[0]) < severity(operator_key):
+            text += f" A rule gives {rule_keys[0]}, which is more severe."
+    elif rule_keys:
+        basis = "rule"
+        text = (
+            f"{rule_keys[0].title()} is the {'most severe ' * (len(rule_keys) > 1)}key that the rules give."
+        )
+    else:
+        basis = "fallback" if key else "none"
+        cause = f"No rule covers this {local_name(category)}" if category else "The category is not known"
+        text = f"{cause} and no operator has set a key" + (f", so it is {key}." if key else ".")
+    return {"basis": basis, "text": text}
+
+
+def _labels(view: View, about: About, link: str, naming: str, caller: Caller | None = None) -> list[str]:
+    nodes = sorted(about.get(link, ()), key=lambda node: (len(node), node))
+    quads = (quad for node in nodes for quad in view.quads(node, naming))
+    return list(dict.fromkeys(text_of(o) for _, _, o, graph in quads if not caller or caller.sees(graph)))
+
+
+def _analysis(personal: About) -> Analysis | None:
+    try:
+        return msgspec.json.decode(_text(personal, ECU.analisis) or "", type=Analysis)
+    except msgspec.DecodeError:
+        return None
+
+
+def _keys(about: About, predicate: str) -> list[str]:
+    return sorted((KEY_NAMES[term] for term in about.get(predicate, ()) if term in KEY_NAMES), key=severity)
+
+
+def _holds(about: About, predicate: str) -> bool:
+    return _TRUE in map(canonical, about.get(predicate, ()))
+
+
+def _first(about: About, predicate: str) -> str | None:
+    return next(iter(about.get(predicate, ())), None)
+
+
+def _text(about: About, predicate: str) -> str | None:
+    term = _first(about, predicate)
+    return term and text_of(term)
+
+
+def _number(text: str | None) -> float | None:
+    try:
+        return float(text or "")
+    except ValueError:
+        return None
+
+
+def _moment(about: About) -> float:
+    """A call with no usable time counts as the oldest."""
+    try:
+        time = datetime.fromisoformat(_text(about, DCTERMS.created) or "")
+    except ValueError:
+        return float("-inf")
+    return time.replace(tzinfo=time.tzinfo or UTC).timestamp()

@@ -1,0 +1,55 @@
+"""Calls: record, analyse, read, correct, review and erase."""
+
+from dataclasses import asdict
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from kg.access import Role
+from kg.calls.forms import Call, Correction, Transcript
+from kg_server.routing import Context, route
+
+
+class Batch(BaseModel):
+    calls: list[Call] = Field(max_length=1000)
+
+
+class Page(BaseModel):
+    limit: int = Field(50, ge=1, le=1000)
+    offset: int = Field(0, ge=0, le=10**9)
+
+
+@route("POST", "/api/v1/calls", Role.OPERATOR, status=201)
+def record_call(context: Context, body: Call) -> dict[str, Any]:
+    """Record a call, or update the one with this id, and get its category, people, places and key."""
+    return context.graph.calls.post(body, caller=context.caller)
+
+
+@route("POST", "/api/v1/calls/analyse", Role.READER)
+def analyse_call(context: Context, body: Transcript) -> dict[str, Any]:
+    """Find a transcript's category, people, places and deciding words. Nothing is stored."""
+    return context.graph.calls.analyse(body.text)
+
+
+@route("POST", "/api/v1/calls/batch", Role.OPERATOR)
+def load_calls(context: Context, body: Batch) -> dict[str, Any]:
+    """Load past calls. One that was loaded before is left alone, and a refused one stops no other."""
+    return asdict(context.graph.calls.load(body.calls, caller=context.caller))
+
+
+@route("GET", "/api/v1/calls/<path:id>", Role.READER)
+def read_call(context: Context, id: str) -> dict[str, Any]:
+    """Read a call and the reason for its key. The transcript and names need the personal graph's grant."""
+    return context.graph.calls.read(id, caller=context.caller)
+
+
+@route("PATCH", "/api/v1/calls/<path:id>", Role.OPERATOR)
+def correct_call(context: Context, id: str, body: Correction) -> dict[str, Any]:
+    """Correct a call's category, set its key, or mark it as reviewed or closed."""
+    return context.graph.calls.correct(id, body, caller=context.caller)
+
+
+@route("GET", "/api/v1/review-queue", Role.READER)
+def review_queue(context: Context, query: Page) -> dict[str, Any]:
+    """List the open calls that need review, most severe first and then oldest first."""
+    return context.graph.calls.review_queue(query.limit, query.offset)
