@@ -19,7 +19,6 @@ class Fault(NamedTuple):
     path: Path | None = None
     cause: "Shape | None" = None
     messages: Sequence[str] = ()
-    component: str | None = None
     constraint: str | None = None
 
 

@@ -39,7 +39,15 @@ class Report:
         return self.violations + self.warnings
 
     def cap_notice(self) -> str:
-        return f"The report is capped at {self.limit} results (the max_violations setting)."
+        return f"The report is capped at {self.limit} results."
+
+    def summary(self) -> str:
+        if not self.results:
+            return "The data conforms."
+        counts = {"violation": len(self.violations), "warning": len(self.warnings) + self.warnings_left_out}
+        found = " and ".join(f"{n} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)
+        notice = f" {self.cap_notice()}" if self.capped or self.warnings_left_out else ""
+        return f"{'More than ' * self.capped}{found}.{notice}"
 
     def warning_lines(self) -> list[str]:
         lines = [describe(result) for result in self.warnings]
@@ -63,12 +71,12 @@ class Nonconforming(Refused):
 
     def __init__(self, report: Report) -> None:
         found = report.violations
-        count = f"{'More than ' * report.capped}{len(found)} violation{'s' * (len(found) > 1)}"
-        parts = [f"{count} of the shapes.", *map(describe, found[:_IN_DETAIL])]
+        parts = [
+            f"The shapes find {report.summary().replace('More', 'more')}",
+            *map(describe, found[:_IN_DETAIL]),
+        ]
         if len(found) > _IN_DETAIL:
             parts.append(f"{len(found) - _IN_DETAIL} more are listed under violations.")
-        if report.capped:
-            parts.append(report.cap_notice())
         super().__init__(" ".join(parts), violations=[to_json(r) for r in found], capped=report.capped)
         self.report = report
 

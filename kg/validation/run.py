@@ -1,15 +1,17 @@
 """Checks nodes against shapes, in one state of the data."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from itertools import islice
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from kg.errors import OutOfTime
-from kg.terms import short
+from kg.errors import OutOfTime, PastLimit
+from kg.terms import Triple, short
 from kg.validation.data import Data
 from kg.validation.model import Fault, Result, Shape
 from kg.validation.report import describe
+from kg.validation.tasks import select_targets
 from kg.vocab import TYPE
 from kg.workers.pool import Pool
 
@@ -20,7 +22,10 @@ if TYPE_CHECKING:
 Hierarchy = Mapping[str, frozenset[str]]
 Pair = tuple[Shape, str]
 
+T = TypeVar("T")
+
 _MATCH_SECONDS = 1.0
+_MOST_TRIPLES = 500_000
 _VERDICTS_KEPT = 200_000
 
 
@@ -34,6 +39,7 @@ class Run:
         self._seconds_left = workers.timeout
         self._verdicts: dict[Pair, bool] = {}
         self._deep_verdicts: dict[Pair, bool] = {}
+        self._selected: dict[str, Collection[str]] = {}
         self._asked: list[Pair] | None = None
 
     def is_instance(self, node: str, kind: str) -> bool:
@@ -86,7 +92,7 @@ class Run:
                         fault.path or shape.path,
                         fault.value,
                         shape,
-                        fault.component or component,
+                        component,
                         fault.reason + (self._cause(fault) if explain else ""),
                         fault.messages or shape.messages,
                         root,
@@ -98,11 +104,33 @@ class Run:
                 waiting += [pair for pair in reversed(below) if not self.conforms(*pair)]
 
     def matches(self, pattern: "regex.Pattern[str]", text: str, shape: Shape) -> bool:
-        with self.timed(shape, "sh:pattern", _MATCH_SECONDS) as seconds:
+        with self._timed(shape, "sh:pattern", _MATCH_SECONDS) as seconds:
             return pattern.search(text, timeout=seconds, concurrent=len(text) > 20) is not None
 
+    def in_worker(self, shape: Shape, task: Callable[..., T], *arguments: Any) -> T:
+        """Runs a task of `kg.validation.tasks`, which reads this run's data as it needs it."""
+        with (
+            self.workers.lease(urgent=True) as worker,
+            self._timed(shape, "SPARQL query", self.workers.timeout) as seconds,
+        ):
+            return worker.run(task, *arguments, timeout=seconds, answer=self._triples)
+
+    def selected(self, shape: Shape, query: str) -> Collection[str]:
+        """The focus nodes of a SPARQL-based target."""
+        if query not in self._selected:
+            self._selected[query] = dict.fromkeys(self.in_worker(shape, select_targets, query))
+        return self._selected[query]
+
+    def _triples(self, pattern: tuple[str | None, str | None, str | None]) -> list[Triple]:
+        found = [quad[:3] for quad in islice(self.data.quads(*pattern), _MOST_TRIPLES + 1)]
+        if len(found) > _MOST_TRIPLES:
+            raise PastLimit(
+                f"A shape's SPARQL query has a pattern that matches over {_MOST_TRIPLES:,} triples."
+            )
+        return list(dict.fromkeys(found))
+
     @contextmanager
-    def timed(self, shape: Shape, what: str, most: float) -> Iterator[float]:
+    def _timed(self, shape: Shape, what: str, most: float) -> Iterator[float]:
         """Patterns and queries, whose cost has no bound, share one time limit in a run."""
         started, seconds = time.monotonic(), min(most, self._seconds_left)
         try:

@@ -11,12 +11,14 @@ from kg.validation.constraints import COMPONENTS, Site, component_of
 from kg.validation.model import Shape
 from kg.validation.paths import read_path
 from kg.validation.source import IllFormed, Source, as_iri
+from kg.validation.sparql import SparqlReader
 from kg.validation.targets import CLASS, NODE, TARGETS
 from kg.vocab import OWL, RDFS, SH, TYPE, is_restricted
+from kg.workers.pool import Pool
 
-_MARKS_OF_A_SHAPE = frozenset((*TARGETS, *COMPONENTS, SH.path))
+_MARKS_OF_A_SHAPE = frozenset((*TARGETS, *COMPONENTS, SH.path, SH.sparql, SH.target))
 _OTHER_TERMS = """deactivated severity message name description order group defaultValue flags ignoredProperties
-    qualifiedValueShape qualifiedValueShapesDisjoint sparql target rule optional declare prefixes"""
+    qualifiedValueShape qualifiedValueShapesDisjoint rule optional declare prefixes select"""
 _KNOWN = _MARKS_OF_A_SHAPE | {SH[name] for name in _OTHER_TERMS.split()}
 _DEEPEST_CALL = 20
 
@@ -30,7 +32,7 @@ class Problem(NamedTuple):
 class Shapes:
     """A shape is kept without its ill-formed parts, so that a store that holds some can still be mended."""
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: View, workers: Pool) -> None:
         self.by_node: dict[str, Shape] = {}
         self.problems: list[Problem] = []
         #: What is legal but will not do what its author meant.
@@ -39,21 +41,28 @@ class Shapes:
         self._class_kinds = source.data.subclasses(RDFS.Class) | source.data.subclasses(OWL.Class)
         self._node_shapes = source.instances(SH.NodeShape)
         self._property_shapes = source.instances(SH.PropertyShape)
-        self._kinds = source.data.subclasses(SH.NodeShape) | source.data.subclasses(SH.PropertyShape)
+        self._kinds = {
+            kind
+            for top in (SH.NodeShape, SH.PropertyShape, SH.ConstraintComponent)
+            for kind in source.data.subclasses(top)
+        }
+        self._sparql = SparqlReader(source, workers)
         marked = {quad[0] for mark in _MARKS_OF_A_SHAPE for quad in source.data.quads(None, mark)}
         self._unread: list[Shape] = []
         for node in sorted(marked | self._node_shapes | self._property_shapes):
             self._find(node)
         while self._unread:
             self._read(self._unread.pop())
-        self.targeted = [shape for shape in self.by_node.values() if shape.targets]
+        self.targeted = [
+            shape for shape in self.by_node.values() if shape.targets and (shape.checks or shape.properties)
+        ]
         self.parents: dict[Shape, list[Shape]] = {shape: [] for shape in self.by_node.values()}
         for shape in self.parents:
             for nested, _ in shape.nested:
                 self.parents[nested].append(shape)
         self._mark_deep()
         self._nodes_read = source.read
-        del self._source
+        del self._source, self._sparql
 
     def is_changed_by(self, quads: Iterable[Quad]) -> bool:
         read, kinds, subclass = self._nodes_read, self._kinds, RDFS.subClassOf
@@ -123,6 +132,9 @@ class Shapes:
             with self._reading(shape, kind):
                 if values := about.get(kind):
                     shape.targets[kind] = frozenset(values if kind == NODE else map(as_iri, values))
+        for target in about.get(SH.target, ()):
+            with self._reading(shape, SH.target):
+                self._sparql.add_target(shape, target)
         if is_iri(shape.node) and not self._class_kinds.isdisjoint(about.get(TYPE, ())):
             shape.targets[CLASS] = shape.targets.get(CLASS, frozenset()) | {shape.node}
 
@@ -139,6 +151,12 @@ class Shapes:
                     if check := component.build(site, value):
                         shape.checks.append((component_of(parameter), check))
                         shape.checks_absence |= component.checks_absence
+        for constraint in about.get(SH.sparql, ()):
+            with self._reading(shape, SH.sparql):
+                self._sparql.add_constraint(shape, constraint)
+        for declared in self._sparql.components_of(shape):
+            with self._reading(shape, declared):
+                self._sparql.add_component(shape, declared)
 
     @contextmanager
     def _reading(self, shape: Shape, parameter: str) -> Iterator[None]:

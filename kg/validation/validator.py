@@ -33,7 +33,7 @@ class Validator:
 
     @staticmethod
     def load(view: View, parsers: Pool, settings: Settings) -> "Validator":
-        return Validator(Shapes(view), view, parsers, settings)
+        return Validator(Shapes(view, parsers), view, parsers, settings)
 
     def is_changed_by(self, quads: Iterable[Quad]) -> bool:
         """Whether adding or removing these quads may change the shapes."""

@@ -8,10 +8,11 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
+from typing import Any
 
 from kg.errors import PastLimit, TocsinError
 
-READY, CHUNK, DONE, FAILED, PAUSE, RESUME = range(6)
+READY, CHUNK, DONE, FAILED, PAUSE, RESUME, ASK = range(7)
 
 _parent: Connection
 
@@ -19,6 +20,12 @@ _parent: Connection
 def emit(chunk: bytes) -> None:
     """Sends part of the task's output ahead of its result."""
     _parent.send((CHUNK, chunk))
+
+
+def ask(question: Any) -> Any:
+    """What the `answer` function that was given to `Worker.run` returns for this question."""
+    _parent.send((ASK, question))
+    return _parent.recv()
 
 
 @contextmanager

@@ -18,6 +18,8 @@ from kg.errors import OutOfTime, PastLimit, Unavailable
 from kg.workers import link
 
 T = TypeVar("T")
+#: Replies, in this process, to a task's `link.ask`.
+Answer = Callable[[Any], Any]
 
 _WATCH_MS = 50
 _CRASHES = {-signal.SIGSEGV, -signal.SIGABRT, -signal.SIGBUS, -signal.SIGILL}
@@ -36,22 +38,24 @@ class Worker:
     def running(self) -> bool:
         return (process := self._process) is not None and process.poll() is None
 
-    def run(self, task: Callable[..., T], *arguments: Any, timeout: float) -> T:
+    def run(self, task: Callable[..., T], *arguments: Any, timeout: float, answer: Answer | None = None) -> T:
         """Calls a module-level function in the worker. Arguments and result must pickle."""
         try:
-            next(self.stream(task, *arguments, timeout=timeout))
+            next(self.stream(task, *arguments, timeout=timeout, answer=answer))
         except StopIteration as end:
             return end.value  # type: ignore[no-any-return]
         raise TypeError(f"{task.__name__} emits output, and must be streamed")
 
-    def stream(self, task: Callable[..., T], *arguments: Any, timeout: float) -> Generator[bytes, None, T]:
+    def stream(
+        self, task: Callable[..., T], *arguments: Any, timeout: float, answer: Answer | None = None
+    ) -> Generator[bytes, None, T]:
         """Yields what the task emits and returns its result. Closing it early kills the process."""
         finished = False
         try:
             if not self.running:
                 self._start()
             self._connection.send((task, arguments))
-            kind, value = yield from self._listen(timeout)
+            kind, value = yield from self._listen(timeout, answer)
             finished = True
         except (EOFError, OSError):
             raise self._cause_of_death() from None
@@ -76,13 +80,15 @@ class Worker:
             process.kill()
             process.wait()
 
-    def _listen(self, timeout: float) -> Generator[bytes, None, tuple[int, Any]]:
+    def _listen(self, timeout: float, answer: Answer | None) -> Generator[bytes, None, tuple[int, Any]]:
         deadline, paused_at = time.monotonic() + timeout, None
         while True:
             if self._poll.poll(_WATCH_MS):
                 kind, value = self._connection.recv()
                 if kind == link.CHUNK:
                     yield value
+                elif kind == link.ASK and answer:
+                    self._connection.send(answer(value))
                 elif kind == link.PAUSE:
                     paused_at = time.monotonic()
                 elif kind == link.RESUME and paused_at is not None:

@@ -11,6 +11,7 @@ from kg.errors import Refused
 from kg.formats.rdf import read_rdf
 from kg.store.change import Change
 from kg.terms import text_of
+from kg.validation.offline import validate
 from kg.validation.report import Nonconforming, report_quads
 from kg.vocab import SH, Namespace
 
@@ -32,6 +33,10 @@ FOLDERS = {
     "core/property": 38,
     "core/targets": 7,
     "core/validation-reports": 1,
+    "sparql/component": 3,
+    "sparql/node": 4,
+    "sparql/property": 1,
+    "sparql/pre-binding": 14,
 }
 
 
@@ -77,16 +82,21 @@ def run_case(store, location):
         warnings, refusal = store.write(change, dry_run=True).warnings, None
     except Refused as error:
         refusal = error
-    if test.one(None, MF.result) == SHT.Failure:
+    # SHACL lets a processor without the optional $shapesGraph report a failure.
+    if test.one(None, MF.result) == SHT.Failure or location.endswith("shapesGraph-001.ttl>"):
         assert refusal and not isinstance(refusal, Nonconforming)
         return
     expected = test.results()
     if refusal is None:
         assert {result[3] for result in expected} <= {SH.Warning, SH.Info}
         assert len(warnings) == expected.total(), warnings
-        return
-    assert isinstance(refusal, Nonconforming), refusal.detail
-    report = Document(report_quads(refusal))
+        if not expected:
+            return
+        # An accepted write gives its warnings as sentences, so their report is taken offline.
+        report = Document(validate(change.add, change.add)[0].quads())
+    else:
+        assert isinstance(refusal, Nonconforming), refusal.detail
+        report = Document(report_quads(refusal))
     assert report.results() == expected
     assert set(test.all(None, SH.resultMessage)) <= set(report.all(None, SH.resultMessage))
 

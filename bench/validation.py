@@ -1,0 +1,66 @@
+"""The CPU time that SHACL adds to a write, with the bundled shapes: `python -m bench.validation`."""
+
+import statistics
+import tempfile
+import time
+from datetime import datetime
+
+from kg import KnowledgeGraph
+from kg.access import LOCAL
+from kg.store.change import Change
+from kg.terms import Quad, iri, literal
+from kg.validation.validator import Validator
+from kg.vocab import DCTERMS, ECU, RDFS, TYPE, UNNAMED
+from kg.write.request import Trial
+
+UNIQUE_ID = """PREFIX sh: <http://www.w3.org/ns/shacl#> INSERT DATA {
+    <urn:bench:shape> sh:targetSubjectsOf <http://purl.org/dc/terms/identifier> ; sh:sparql [ sh:select '''
+        SELECT $this { $this <http://purl.org/dc/terms/identifier> ?id .
+                       ?other <http://purl.org/dc/terms/identifier> ?id FILTER (?other != $this) }''' ] }"""
+
+
+def incident(number: int) -> list[Quad]:
+    emergency, place, person = (
+        iri(f"urn:bench:{kind}:{number}") for kind in ("emergency", "place", "person")
+    )
+    triples = [
+        (emergency, TYPE, ECU.Emergencia),
+        (emergency, DCTERMS.identifier, literal(str(number))),
+        (emergency, DCTERMS.created, literal(datetime(2025, 11, 1 + number % 28))),
+        (emergency, ECU.tieneCategoria, ECU.asalto),
+        (emergency, ECU.tieneUbicacion, place),
+        (emergency, ECU.involucraPersona, person),
+        (place, TYPE, ECU.Ubicacion),
+        (place, RDFS.label, literal(f"Calle {number}")),
+        (person, TYPE, ECU.Persona),
+    ]
+    return [(*triple, UNNAMED) for triple in triples]
+
+
+def measure(graph: KnowledgeGraph, writes: list[list[Quad]], clock=time.thread_time) -> float:
+    """The median seconds of one check. It is timed inside a real write, against the uncommitted state."""
+    with graph.read() as view:
+        validator = Validator.load(view, graph.parsers, graph.settings)
+
+    def timed(trial: Trial) -> float:
+        started = clock()
+        validator.check(trial.after, trial.delta, LOCAL, [])
+        return clock() - started
+
+    return statistics.median(graph.write(Change(quads), inspect=timed).inspection for quads in writes)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder, KnowledgeGraph(f"{folder}/core") as graph:
+        bulk = [quad for number in range(11_112) for quad in incident(number)]
+        print(f"{len(bulk):,} triples in one write: {measure(graph, [bulk]):.2f} s of CPU")
+        single = measure(graph, [incident(number) for number in range(20_000, 21_000)])
+        print(f"One incident of nine triples: {single * 1000:.3f} ms of CPU")
+    with tempfile.TemporaryDirectory() as folder, KnowledgeGraph(f"{folder}/sparql") as graph:
+        graph.update(UNIQUE_ID)
+        single = measure(graph, [incident(number) for number in range(200)], time.perf_counter)
+        print(f"The same, with a SPARQL constraint that ids are unique: {single * 1000:.2f} ms elapsed")
+
+
+if __name__ == "__main__":
+    main()

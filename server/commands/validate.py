@@ -1,0 +1,85 @@
+"""`tocsin validate`"""
+
+import json
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from kg.terms import Quad
+
+_PATH = click.Path(exists=True, path_type=Path)
+
+
+@click.command("validate")
+@click.argument("data", nargs=-1, required=True, type=_PATH)
+@click.option(
+    "--shapes",
+    multiple=True,
+    type=_PATH,
+    help="A file or folder of shapes. Without it: the shapes in DATA, and those of a new store.",
+)
+@click.option(
+    "--limit", type=click.IntRange(0), default=1000, show_default=True, help="Results to list; 0 is all."
+)
+@click.option("--strict", is_flag=True, help="Fail on a warning too.")
+@click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
+@click.option("--report", "as_report", is_flag=True, help="Print the standard validation report, in Turtle.")
+def command(
+    data: tuple[Path, ...], shapes: tuple[Path, ...], limit: int, strict: bool, as_json: bool, as_report: bool
+) -> None:
+    """Check RDF files against SHACL shapes, with no server. Exits with 1 on a violation."""
+    from rich.console import Console
+
+    from kg.bundled.seed import bundled_change
+    from kg.formats.rdf import write_rdf
+    from kg.validation.offline import validate
+    from kg.validation.report import describe, to_json
+
+    if as_json and as_report:
+        raise click.UsageError("Give --json or --report, not both.")
+    with Console(stderr=True).status("Reading") as status:
+        read: dict[Path, list[Quad]] = {}
+        quads = _read(data, read)
+        rules = _read(shapes, read) if shapes else [*bundled_change().add, *quads]
+        status.update(f"Checking {len(quads):,} triples")
+        report, doubts = validate(quads, rules, limit)
+    for doubt in doubts:
+        click.echo(f"Warning: {doubt}", err=True)
+    if as_report:
+        click.echo(write_rdf(report.quads(), "text/turtle"), nl=False)
+    elif as_json:
+        answer = {
+            "conforms": not report.results,
+            "violations": list(map(to_json, report.violations)),
+            "warnings": list(map(to_json, report.warnings)),
+            "capped": report.capped or report.warnings_left_out > 0,
+        }
+        click.echo(json.dumps(answer, indent=2))
+    else:
+        for result in report.results:
+            click.echo(f"{to_json(result)['severity']}: {describe(result)}")
+        click.echo(report.summary())
+    if report.violations or (strict and report.warnings):
+        sys.exit(1)
+
+
+def _read(paths: Iterable[Path], read: dict[Path, list[Quad]]) -> list[Quad]:
+    """A file that is both data and shapes is read once, so that its blank nodes are not doubled."""
+    from kg.errors import BadInput
+    from kg.formats.rdf import read_rdf
+    from kg.modules.gather import files_in
+
+    quads = []
+    for path in paths:
+        files = files_in(path) if path.is_dir() else [path]
+        if not files:
+            raise BadInput(f"{path} holds no RDF file.")
+        for file in files:
+            if (key := file.resolve()) not in read:
+                read[key] = read_rdf(file.read_bytes(), base=key.as_uri(), name=str(file))
+            if not read[key]:
+                raise BadInput(f"{file} holds no triples.")
+            quads += read[key]
+    return quads
