@@ -65,12 +65,12 @@ def _known(encoding: str) -> str:
 
 def _wide_encoding(head: bytes) -> str | None:
     """Without a mark, UTF-16 and UTF-32 show in the places of their zero bytes."""
-    zeros = tuple(2 * head[i::4].count(0) > len(head[i::4]) for i in range(4))
+    zeros = "".join("0" if 2 * head[i::4].count(0) > len(head[i::4]) else "x" for i in range(4))
     return {
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
+        "x0x0": "utf-16-le",
+        "0x0x": "utf-16-be",
+        "x000": "utf-32-le",
+        "000x": "utf-32-be",
     }.get(zeros)
 
 
@@ -135,7 +135,7 @@ def _plausibility(text: str) -> float:
 
 def _fit(window: str) -> float:
     """Judges the fourth of five characters."""
-    earlier, before, char, after = window[1:]
+    earlier, before, char, after = list(window[1:])
     if char in _SIGNS:
         if before.isalpha() and after.isalpha():
             return _PLAUSIBLE if char in "’´–\xa0" else 0

@@ -59,7 +59,7 @@ class _PreparedQuery(SPARQLQueryHelper):
     """pySHACL parses the text for each node, and searches it with patterns that take `ex:service` for SERVICE."""
 
     def __init__(self, text: str, bindings: Mapping[str, str]) -> None:
-        super().__init__(None, BNode(), text)
+        super().__init__(None, BNode(), text)  # type: ignore[no-untyped-call]
         self._bindings = {name: to_rdflib(term) for name, term in bindings.items()}
 
     def pre_bind_variables(self, thisnode: Any, valuenode: Any = None, extravars: Any = None) -> Any:

@@ -5,7 +5,7 @@ from itertools import islice
 
 from kg.store.view import View
 from kg.terms import Quad
-from kg.vocab import RDFS
+from kg.vocab import RDFS, TYPE
 
 #: A node with more triples than this is read one property at a time.
 _HUB = 200
@@ -18,6 +18,7 @@ class Data:
         self._view = view
         self._sees = sees
         self._nodes: dict[str, dict[str, list[str]]] = {}
+        self._types: dict[str, list[str]] = {}
         self._hubs: set[str] = set()
 
     def quads(self, s: str | None, p: str | None = None, o: str | None = None) -> Iterator[Quad]:
@@ -34,6 +35,16 @@ class Data:
             return ()
         known[predicate] = list(dict.fromkeys(quad[2] for quad in self.quads(node, predicate)))
         return known[predicate]
+
+    def types(self, node: str) -> Sequence[str]:
+        """Most values of sh:class are terms of an ontology, whose labels and notes need not be read."""
+        if node in self._nodes:
+            return self.objects(node, TYPE)
+        if node not in self._types:
+            if len(self._types) >= _NODES_KEPT:
+                self._types.clear()
+            self._types[node] = [quad[2] for quad in self.quads(node, TYPE)]
+        return self._types[node]
 
     def subjects(self, predicate: str, node: str) -> Sequence[str]:
         return list(dict.fromkeys(quad[0] for quad in self.quads(None, predicate, node)))

@@ -6,13 +6,12 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from kg.errors import OutOfTime, PastLimit
+from kg.errors import OutOfTime, PastLimit, Refused
 from kg.terms import Triple, short
 from kg.validation.data import Data
 from kg.validation.model import Fault, Result, Shape
 from kg.validation.report import describe
 from kg.validation.tasks import select_targets
-from kg.vocab import TYPE
 from kg.workers.pool import Pool
 
 if TYPE_CHECKING:
@@ -44,7 +43,7 @@ class Run:
 
     def is_instance(self, node: str, kind: str) -> bool:
         kinds = self.hierarchy[kind]
-        return self.known_types.get(node) in kinds or not kinds.isdisjoint(self.data.objects(node, TYPE))
+        return self.known_types.get(node) in kinds or not kinds.isdisjoint(self.data.types(node))
 
     def conforms(self, shape: Shape, node: str) -> bool:
         if not shape.nested:
@@ -160,13 +159,15 @@ class Run:
         """
         verdicts, stack = self._deep_verdicts, [(goal, False)]
         reliant: dict[Pair, set[Pair]] = {}
+        failed: list[Pair] = []
         try:
             while stack:
                 pair, again = stack.pop()
                 if pair in verdicts and not (again and verdicts[pair]):
                     continue
                 verdicts[pair] = True
-                self._asked = asked = []
+                asked: list[Pair] = []
+                self._asked = asked
                 passed = self.passes(*pair)
                 if unknown := [(other, False) for other in asked if other not in verdicts]:
                     stack += [(pair, True), *unknown]
@@ -176,5 +177,11 @@ class Run:
                 else:
                     verdicts[pair] = False
                     stack += [(other, True) for other in reliant.pop(pair, ())]
+                    failed.append(pair)
+            if any(self.passes(*pair) for pair in failed):
+                raise Refused(
+                    f"The shape {short(goal[0].node)} cannot be decided: through a cycle in the data, "
+                    "a node would conform to it only by not conforming."
+                )
         finally:
             self._asked = None

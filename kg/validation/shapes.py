@@ -18,7 +18,7 @@ from kg.workers.pool import Pool
 
 _MARKS_OF_A_SHAPE = frozenset((*TARGETS, *COMPONENTS, SH.path, SH.sparql, SH.target))
 _OTHER_TERMS = """deactivated severity message name description order group defaultValue flags ignoredProperties
-    qualifiedValueShape qualifiedValueShapesDisjoint rule optional declare prefixes select"""
+    qualifiedValueShape qualifiedValueShapesDisjoint rule optional declare prefixes select entailment"""
 _KNOWN = _MARKS_OF_A_SHAPE | {SH[name] for name in _OTHER_TERMS.split()}
 _DEEPEST_CALL = 20
 
@@ -61,6 +61,10 @@ class Shapes:
             for nested, _ in shape.nested:
                 self.parents[nested].append(shape)
         self._mark_deep()
+        self.doubts += [
+            f"sh:entailment {short(regime)} is ignored: validation sees asserted triples only."
+            for _, _, regime, _ in source.data.quads(None, SH.entailment)
+        ]
         self._nodes_read = source.read
         del self._source, self._sparql
 

@@ -38,7 +38,7 @@ class _Query(NamedTuple):
     messages: Sequence[str]
     constraint: str | None
 
-    def __call__(self, run: "Run", focus: str, values: Sequence[str]) -> list[Fault]:
+    def check(self, run: "Run", focus: str, values: Sequence[str]) -> list[Fault]:
         bound = {**self.constants, "this": focus}
         if self.is_ask:
             return [
@@ -124,7 +124,7 @@ class SparqlReader:
         shape.reads_anywhere |= footprint.anywhere
         messages = source.values(node, SH.message) or source.values(component, SH.message)
         query = _Query(shape, text, is_ask, constants, list(filter(is_literal, messages)), constraint)
-        shape.checks.append((component, query))
+        shape.checks.append((component, query.check))
         shape.checks_absence |= not is_ask
         shape.definition.append((text, given))
 

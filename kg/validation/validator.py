@@ -20,6 +20,8 @@ from kg.vocab import TYPE
 from kg.workers.pool import Pool
 
 _PROBLEMS_IN_DETAIL = 5
+#: Forgetting which nodes passed only costs a second look at one that has several targets.
+_PASSES_KEPT = 500_000
 
 
 class Validator:
@@ -108,12 +110,27 @@ def _everything(view: View) -> View:
 
 def _failures(run: Run, work: Work, whole: list[Shape]) -> Iterator[tuple[Shape, str]]:
     """The pairs that do not conform, among the planned work and all the targets of the shapes in `whole`."""
-    for shape in dict.fromkeys(whole):
-        for node in focus_nodes(run, shape):
-            work.setdefault(node, {})[shape] = True
+    covered = dict.fromkeys(whole)
     for node, shapes in work.items():
         for shape, certain in shapes.items():
-            if (certain or is_target(run, shape, node)) and not run.passes(shape, node):
+            if (
+                shape not in covered
+                and (certain or is_target(run, shape, node))
+                and not run.passes(shape, node)
+            ):
+                yield shape, node
+    for shape in covered:
+        passed: set[str] = set()
+        failed: set[str] = set()
+        for node in focus_nodes(run, shape):
+            if node in passed or node in failed:
+                continue
+            if len(passed) >= _PASSES_KEPT:
+                passed.clear()
+            if run.passes(shape, node):
+                passed.add(node)
+            else:
+                failed.add(node)
                 yield shape, node
 
 
