@@ -99,8 +99,12 @@ MAX_STREAMS = Setting("max_streams", 128, "Event streams open at once.")
 DISK_RESERVE_MB = Setting(
     "disk_reserve_mb", 128, "Free space under which writes are refused, so reads go on."
 )
-MAX_INFERENCES = Setting("max_inferences", 5_000_000, "Triples that one write may infer.")
+MAX_INFERENCES = Setting("max_inferences", 2_000_000, "Triples that one write may infer.")
 MAX_RULE_ROUNDS = Setting("max_rule_rounds", 1000, "Times in a row that a rule may compute new values.")
+MAX_RULE_VALUES = Setting(
+    "max_rule_values", 200_000, "Values that a rule may compute from its own results in one write."
+)
+REASONING_SECONDS = Setting("reasoning_seconds", 600.0, "Seconds that reasoning over one write may take.")
 RETENTION_DAYS = Setting("retention_days", 90.0, "Days of history that the log keeps. 0 keeps all of it.")
 MAX_VIOLATIONS = Setting("max_violations", 100, "Results that a validation report lists. 0 lists them all.")
 CALLS_TIME_ZONE = Setting(

@@ -9,6 +9,7 @@ cheaply. Build terms with `iri` and `literal`, never by formatting: they check a
 '1'
 """
 
+import functools
 import math
 import re
 import secrets
@@ -45,6 +46,7 @@ _ALREADY_CANONICAL = re.compile(
         ]
     )
 )
+_PLAIN_DOUBLE = re.compile(rf'"(-?[0-9]+\.[0-9]*[1-9])"\^\^{re.escape(XSD.double)}')
 _ANY = ox.NamedNode("urn:x")
 
 
@@ -163,6 +165,13 @@ def canonical(term: str) -> str:
     """The term as SPARQL results show it: `"01"^^xsd:int` is `"1"^^xsd:integer`."""
     if _XSD_MARK not in term or _ALREADY_CANONICAL.fullmatch(term):
         return term
+    if (double := _PLAIN_DOUBLE.fullmatch(term)) and repr(float(double[1])) == double[1]:
+        return term
+    return _as_stored(term)
+
+
+@functools.lru_cache(4096)
+def _as_stored(term: str) -> str:
     store = ox.Store()
     store.extend(ox.parse(f"{_ANY} {_ANY} {term} .", ox.RdfFormat.N_TRIPLES, lenient=True))
     (quad,) = store

@@ -102,7 +102,6 @@ class Writer:
             raise
         except Exception as error:
             self._validator, self._reasoner = before
-            self._reasoner.forget()
             return receipt if isinstance(error, _Undo) else error
         commits.append(commit)
         receipt.commit = commit.header.number
@@ -133,7 +132,7 @@ class Writer:
         self._validator = self._validator.check(trial.after, trial.delta, trial.caller, trial.warnings)
 
     def _reason(self, trial: Trial) -> None:
-        self._reasoner = self._reasoner.revise(trial.after, trial.delta, trial.warnings)
+        self._reasoner = self._reasoner.revise(trial.delta, trial.warnings)
         self._facts.change_inferred(trial.delta.inferred, trial.delta.retracted)
 
     def _catch_up(self) -> None:

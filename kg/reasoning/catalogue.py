@@ -1,0 +1,19 @@
+"""All the rules that one state of the store holds."""
+
+from kg.reasoning.list_axioms import list_axioms
+from kg.reasoning.shacl_rules import shacl_rules
+from kg.reasoning.source import Source
+from kg.reasoning.stored import RuleInfo
+from kg.reasoning.swrl import swrl_rules
+from kg.store.view import View
+
+
+def read_catalogue(source: Source) -> list[RuleInfo]:
+    """The rules that were written as rules, by name, and then those that axioms stand for."""
+    written = [*swrl_rules(source), *shacl_rules(source)]
+    return [*sorted(written, key=lambda rule: (rule.name, rule.text)), *list_axioms(source)]
+
+
+def read_rules(view: View) -> list[RuleInfo]:
+    """The SWRL and SHACL rules, and any axiom that cannot be used."""
+    return [rule for rule in read_catalogue(Source(view)) if rule.kind != "owl" or rule.problem]

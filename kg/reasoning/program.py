@@ -1,0 +1,154 @@
+"""A set of rules, indexed by the facts that can set each one off or that each can conclude."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+from kg.reasoning.joins import Join, compile_join
+from kg.reasoning.rule import Body, Rule, is_variable
+from kg.reasoning.working import WorkingFacts
+from kg.terms import Triple
+from kg.vocab import TYPE
+
+#: A predicate, with the class if the predicate is rdf:type.
+Key = tuple[str | None, str | None]
+
+_MOST_KEYS = 20_000
+
+
+def key_of(pattern: Triple) -> Key:
+    _, p, o = pattern
+    return None if is_variable(p) else p, o if p == TYPE and not is_variable(o) else None
+
+
+class Trigger:
+    """One way into a rule: a fact that matches `seed`, joined with `rest`. It is compiled when first used."""
+
+    def __init__(
+        self, rule: Rule, seed: Triple | tuple[()], rest: Body, gives_premises: bool = False
+    ) -> None:
+        self.rule = rule
+        self.seed = seed
+        self._rest = rest
+        self._gives_premises = gives_premises or not rule.head
+        self._axioms = rule.body.patterns[: rule.axioms]
+
+    @cached_property
+    def join(self) -> Join:
+        """Yields each conclusion or, for a proof or a contradiction, the premises of each match."""
+        results = self.rule.body.patterns if self._gives_premises else self.rule.head
+        return compile_join(self._rest, self.seed, results, self._axioms, each=not self._gives_premises)
+
+    def is_live(self, facts: WorkingFacts, key: Key) -> bool:
+        """False if the axioms held leave the rule nothing to do with facts of this key."""
+        if not self._axioms or self.seed in self._axioms:
+            return True
+        given = [term for term in key if term]
+        return next(self._probes[len(given) - 1](facts, [given]), None) is not None
+
+    @cached_property
+    def _probes(self) -> list[Join]:
+        axioms = Body(self._axioms)
+        return [compile_join(axioms, self.seed[1:end], [()], self._axioms, each=True) for end in (2, 3)]
+
+
+class Triggers:
+    def __init__(self, triggers: Iterable[Trigger]) -> None:
+        self._by_key: dict[Key, list[tuple[int, Trigger]]] = defaultdict(list)
+        for place, trigger in enumerate(triggers):
+            assert trigger.seed
+            self._by_key[key_of(trigger.seed)].append((place, trigger))
+
+    def __bool__(self) -> bool:
+        return bool(self._by_key)
+
+    def matching(self, key: Key) -> list[Trigger]:
+        keys = {key, (key[0], None), (None, None)}
+        return [
+            trigger for _, trigger in sorted(entry for one in keys for entry in self._by_key.get(one, ()))
+        ]
+
+
+class Program:
+    """It never changes, and any thread may use it."""
+
+    def __init__(self, rules: Iterable[Rule]) -> None:
+        self.rules = dict.fromkeys(rules)
+        concluding = [rule for rule in self.rules if rule.head]
+        plain = [rule for rule in concluding if not rule.body.absent]
+        self.negating = [rule for rule in concluding if rule.body.absent]
+
+        #: From a fact to what follows from it.
+        self.forward = Triggers(_from_premises(plain))
+        self.forward_negating = Triggers(_from_premises(self.negating))
+        self.contradictions = Triggers(_from_premises(rule for rule in self.rules if not rule.head))
+        #: From a fact to what may rest on it, whatever was absent at the time.
+        self.dependants = Triggers(_from_premises(self.negating, absences=False))
+        #: From a fact to the conclusions that it may stand in the way of.
+        self.blocked = Triggers(
+            Trigger(rule, seed, rule.body._replace(absent=()).joined(_without(group, seed)))
+            for rule in self.negating
+            for group in rule.body.absent
+            for seed in group.patterns
+        )
+        #: From a conclusion to the premises of each way to derive it.
+        self.backward = Triggers(_from_conclusions(plain))
+        self.backward_negating = Triggers(_from_conclusions(self.negating))
+
+
+def whole(rule: Rule, absences: bool = True) -> Trigger:
+    """The rule with nothing given, for a single empty seed."""
+    return Trigger(rule, (), rule.body if absences else rule.body._replace(absent=()))
+
+
+def _without(body: Body, seed: Triple) -> Body:
+    return body._replace(patterns=tuple(pattern for pattern in body.patterns if pattern != seed))
+
+
+def _from_premises(rules: Iterable[Rule], absences: bool = True) -> Iterator[Trigger]:
+    for rule in rules:
+        body = rule.body if absences else rule.body._replace(absent=())
+        yield from (Trigger(rule, seed, _without(body, seed)) for seed in body.patterns)
+
+
+def _from_conclusions(rules: Iterable[Rule]) -> Iterator[Trigger]:
+    return (Trigger(rule, seed, rule.body, gives_premises=True) for rule in rules for seed in rule.head)
+
+
+class Matcher:
+    """Runs triggers over one set of facts, and remembers which of them its axioms leave idle."""
+
+    def __init__(self, program: Program, facts: WorkingFacts) -> None:
+        self.program = program
+        self.facts = facts
+        self._live: dict[tuple[Triggers, Key], list[Trigger]] = {}
+        self._version = facts.axioms_version
+
+    def live(self, triggers: Triggers, key: Key) -> list[Trigger]:
+        if self._version != self.facts.axioms_version or len(self._live) > _MOST_KEYS:
+            self._live.clear()
+            self._version = self.facts.axioms_version
+        found = self._live.get((triggers, key))
+        if found is None:
+            found = [trigger for trigger in triggers.matching(key) if trigger.is_live(self.facts, key)]
+            self._live[triggers, key] = found
+        return found
+
+    def runs(self, triggers: Triggers, seeds: Collection[Triple]) -> Iterator[tuple[Rule, Iterator[Any]]]:
+        """Each rule that the seeds set off, with its results. The facts must not change meanwhile."""
+        if not triggers:
+            return
+        groups: dict[Key, list[Triple]] = {}
+        for seed in seeds:
+            groups.setdefault((seed[1], seed[2] if seed[1] == TYPE else None), []).append(seed)
+        for key, group in groups.items():
+            for trigger in self.live(triggers, key):
+                yield trigger.rule, trigger.join(self.facts, group)
+
+    def derivations(self, fact: Triple, *triggers: Triggers) -> Iterator[tuple[Rule, tuple[Triple, ...]]]:
+        key, seeds = (fact[1], fact[2] if fact[1] == TYPE else None), (fact,)
+        for some in triggers:
+            for trigger in self.live(some, key):
+                for premises in trigger.join(self.facts, seeds):
+                    yield trigger.rule, premises

@@ -1,0 +1,100 @@
+"""A rule as the engine runs it. A variable is a term that starts with `?`."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from kg.terms import Triple, is_iri, local_name, short
+from kg.vocab import OWL, RDF, RDFS, SQWRL, SWRLB, TYPE, XSD
+
+#: The focus node of a SHACL rule.
+THIS = "?this"
+_KEEP_PREFIX = (OWL, RDF, RDFS, SQWRL, SWRLB, XSD)
+
+
+class CannotRun(Exception):
+    """Says why a stored rule is left out."""
+
+
+@dataclass(frozen=True)
+class Call:
+    """A test of its inputs or, with an `output`, a source of values for it."""
+
+    name: str
+    function: Callable[..., object] = field(compare=False)
+    inputs: tuple[str, ...]
+    output: str | None = None
+    #: Whatever else the function depends on. Calls that are equal must behave alike.
+    data: Hashable = None
+
+
+class Body(NamedTuple):
+    patterns: tuple[Triple, ...] = ()
+    calls: tuple[Call, ...] = ()
+    #: Groups that must have no match. They hold no negation of their own.
+    absent: tuple["Body", ...] = ()
+
+    def joined(self, other: "Body") -> "Body":
+        return Body(self.patterns + other.patterns, self.calls + other.calls, self.absent + other.absent)
+
+    def binds(self) -> set[str]:
+        return variables(self.patterns) | {call.output for call in self.calls if call.output}
+
+    def mentions(self) -> set[str]:
+        return self.binds() | variables(call.inputs for call in self.calls)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule with no head finds a contradiction."""
+
+    name: str
+    text: str
+    body: Body
+    head: tuple[Triple, ...]
+    #: How many of the body's first patterns match axioms, which are few and seldom change.
+    axioms: int = 0
+
+    @property
+    def computes(self) -> bool:
+        return any(call.output for call in self.body.calls)
+
+
+def fixed(variable: str, term: str) -> Call:
+    return Call("value", lambda: (term,), (), variable, term)
+
+
+def is_variable(term: str) -> bool:
+    return term[0] == "?"
+
+
+def variables(atoms: Iterable[Iterable[str]]) -> set[str]:
+    return {term for atom in atoms for term in atom if term[0] == "?"}
+
+
+def check_safe(body: Body, head: Iterable[Triple], known: Iterable[str] = ()) -> None:
+    """Raises unless each variable gets a value before it is used."""
+    bound = variables(body.patterns).union(known)
+    for _ in body.calls:
+        bound |= {call.output for call in body.calls if call.output and variables([call.inputs]) <= bound}
+    if unbound := sorted((body.mentions() | variables(head)) - bound):
+        raise CannotRun(f"it is unsafe: nothing in its body gives {', '.join(unbound)} a value")
+    for group in body.absent:
+        check_safe(group, (), bound)
+
+
+def readable_term(term: str) -> str:
+    """A term as Protégé's rule tab shows it."""
+    if is_iri(term) and "#" in term and not any(term in space for space in _KEEP_PREFIX):
+        return local_name(term) or term
+    return short(term)
+
+
+def readable_atom(atom: Triple) -> str:
+    s, p, o = map(readable_term, atom)
+    return f"{o}({s})" if atom[1] == TYPE else f"{p}({s}, {o})"
+
+
+def readable_triple(triple: Triple) -> str:
+    s, p, o = map(short, triple)
+    return f"{s} {'a' if triple[1] == TYPE else p} {o}"
