@@ -10,6 +10,10 @@ from typing import Any, Self
 from kg.access import LOCAL, Caller
 from kg.errors import BadInput, UnusableFolder
 from kg.index.followers import Followers
+from kg.reasoning.catalogue import worth_listing
+from kg.reasoning.explanation import Proof, explain
+from kg.reasoning.sqwrl import Table, answer_in_worker
+from kg.reasoning.stored import RuleInfo
 from kg.settings import PARSE_WORKERS, UPDATE_LOCK_SECONDS, Settings
 from kg.sparql.dataset import Dataset
 from kg.sparql.endpoint import Endpoint
@@ -21,6 +25,7 @@ from kg.store.folder import Folder
 from kg.store.log import Log
 from kg.store.recovery import open_facts
 from kg.store.view import View
+from kg.terms import parse_term
 from kg.tokens import Tokens
 from kg.workers.pool import Pool
 from kg.write.request import Plan, Request, Trial
@@ -110,6 +115,20 @@ class Engine:
         if isinstance(result, bool) or (result and not isinstance(result[0], dict)):
             raise BadInput("select() takes a SELECT query. Use query() for the other forms.")
         return result  # type: ignore[return-value]
+
+    def sqwrl(self, text: str, *, caller: Caller = LOCAL) -> Table:
+        """A SQWRL query's columns and rows."""
+        return self.followers.pool.run(answer_in_worker, self.folder.facts, text, caller)
+
+    def explain(self, s: str, p: str, o: str, *, caller: Caller = LOCAL) -> Proof:
+        """Why a triple holds, down to asserted facts. Raises `NotFound` if it does not."""
+        with self.read() as view:
+            triple = parse_term(s), parse_term(p), parse_term(o)
+            return explain(view, self.writer.rules.program, triple, caller)
+
+    def rules(self) -> list[RuleInfo]:
+        """The SWRL and SHACL rules that the store holds, and any axiom that cannot be used."""
+        return worth_listing(self.writer.rules.stored)
 
     def close(self) -> None:
         self.resources.close()

@@ -150,6 +150,8 @@ def parse_term(text: str) -> str:
     text = text.strip()
     if text == "a":
         return RDF.type
+    if re.fullmatch(r"_:[\w.-]+", text):
+        return text
     prefix, colon, _ = text.partition(":")
     if colon and prefix not in PREFIXES and re.fullmatch(r"[A-Za-z][\w+.-]*", prefix):
         return iri(text)

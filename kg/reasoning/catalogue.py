@@ -16,4 +16,8 @@ def read_catalogue(source: Source) -> list[RuleInfo]:
 
 def read_rules(view: View) -> list[RuleInfo]:
     """The SWRL and SHACL rules, and any axiom that cannot be used."""
-    return [rule for rule in read_catalogue(Source(view)) if rule.kind != "owl" or rule.problem]
+    return worth_listing(read_catalogue(Source(view)))
+
+
+def worth_listing(catalogue: list[RuleInfo]) -> list[RuleInfo]:
+    return [rule for rule in catalogue if rule.kind != "owl" or rule.problem]

@@ -22,13 +22,14 @@ _HEADER = """:- encoding(utf8).
 :- style_check(-discontiguous).
 """
 _COMPARISONS = {"lessThan": "<", "lessThanOrEqual": "=<", "greaterThan": ">", "greaterThanOrEqual": ">="}
+_ORDERED = "(number({0}), number({1}) -> {0} < {1} ; string({0}), string({1}), {0} @< {1})"
 #: Goals over the inputs {0}, {1} and so on.
 _TESTS = {
     "identical": "{0} == {1}",
     "swrlb:equal": "(number({0}), number({1}) -> {0} =:= {1} ; {0} == {1})",
     "swrlb:notEqual": "(number({0}), number({1}) -> {0} =\\= {1} ; {0} \\== {1})",
     **{
-        f"swrlb:{name}": f"(number({{0}}), number({{1}}) -> {{0}} {sign} {{1}} ; string({{0}}), string({{1}}), {{0}} @{sign} {{1}})"
+        f"swrlb:{name}": _ORDERED.replace("<", sign)
         for name, sign in _COMPARISONS.items()
     },
     "swrlb:contains": "string({0}), sub_string({0}, _, _, _, {1})",
@@ -57,7 +58,9 @@ def prolog_program(view: View, rules: Rules) -> Iterator[str]:
                     raise CannotRun(info.problem)
                 # An axiom's own triple is known to hold, and is not among the facts.
                 skip = info.kind == "owl"
-                lines = [line for rule in info.compiled for line in clauses.of(rule, rule.body.patterns[skip:], {})]
+                lines = [
+                    line for rule in info.compiled for line in clauses.of(rule, rule.body.patterns[skip:], {})
+                ]
                 yield "".join([f"\n% {_comment(info.name)}\n", *lines] if lines else [])
             except CannotRun as reason:
                 if info.kind != "owl":
@@ -66,7 +69,10 @@ def prolog_program(view: View, rules: Rules) -> Iterator[str]:
     yield from dict.fromkeys(_axiom_clauses(WorkingFacts(Lookups(view), read_only=True), clauses))
     yield "\n% Facts\n"
     for s, p, o, _ in view.asserted().quads():
-        if not any(p in space or (p == TYPE and o in space) for space in _RULE_STRUCTURE) and p not in (RDF.first, RDF.rest):
+        if not any(p in space or (p == TYPE and o in space) for space in _RULE_STRUCTURE) and p not in (
+            RDF.first,
+            RDF.rest,
+        ):
             yield f"oav({_term(s)}, {_term(p)}, {_term(o)}).\n"
 
 
@@ -98,7 +104,9 @@ class _Clauses:
         for s, p, o in rule.head:
             guard = [f"{_value(s, names)} \\== {_value(o, names)}"] if p == OWL.sameAs else []
             # Tocsin holds nothing about a literal.
-            guard += [f"atom({_value(s, names)})"] if rule.axioms and s not in (x for x, _, _ in patterns) else []
+            guard += (
+                [f"atom({_value(s, names)})"] if rule.axioms and s not in (x for x, _, _ in patterns) else []
+            )
             yield f"{_goal((s, p, o), names)} :- {', '.join(goals + guard) or 'true'}.\n"
 
 
@@ -122,7 +130,9 @@ def _call(call: Call, names: dict[str, str]) -> str:
         return _TESTS[call.name].format(*inputs)
     out, operands = (_value(call.output, names), inputs) if call.output else ("".join(inputs[:1]), inputs[1:])
     if call.name in _ARITHMETIC:
-        checks = [f"number({term})" for term in inputs] + [f"{operands[-1]} =\\= 0"] * (call.name == "swrlb:divide")
+        checks = [f"number({term})" for term in inputs] + [f"{operands[-1]} =\\= 0"] * (
+            call.name == "swrlb:divide"
+        )
         formula = _ARITHMETIC[call.name].join(f"({operand})" for operand in operands)
         return ", ".join([*checks, f"{out} {'is' if call.output else '=:='} {formula}"])
     if call.name == "swrlb:stringConcat":

@@ -8,6 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import pyoxigraph as ox
+
 from kg.access import Caller
 from kg.errors import BadInput, PastLimit
 from kg.reasoning.builtins import LONGEST_VALUE, ValueTooLong
@@ -34,6 +36,13 @@ class Table:
     columns: list[str]
     rows: list[Row]
 
+    def serialise(self, media_type: str) -> bytes:
+        """In one of SPARQL's result formats."""
+        lines = [[f"?{column}" for column in self.columns], *self.rows]
+        table = "".join("\t".join(line) + "\n" for line in lines)
+        results = ox.parse_query_results(table, ox.QueryResultsFormat.TSV)
+        return results.serialize(format=ox.QueryResultsFormat.from_media_type(media_type)) or b""
+
 
 def _compare(a: str, b: str) -> int:
     try:
@@ -48,7 +57,9 @@ def _numbers(terms: list[str]) -> tuple[Any, ...]:
         return promoted(tuple(map(value_of, terms)))
     except TypeError:
         other = next(term for term in terms if not is_number(value_of(term)))
-        raise BadInput(f"Only numbers have a sum or an average, and the values include {other[:100]}.") from None
+        raise BadInput(
+            f"Only numbers have a sum or an average, and the values include {other[:100]}."
+        ) from None
 
 
 def _average(terms: list[str]) -> str:
@@ -101,7 +112,9 @@ class _Head:
         titles: list[str] = []
         for place, (term, aggregate) in enumerate(self.columns):
             name = term[1:] if is_variable(term) else f"column{place + 1}"
-            title = self.names[place] if place < len(self.names) else f"{aggregate}_{name}" if aggregate else name
+            title = (
+                self.names[place] if place < len(self.names) else f"{aggregate}_{name}" if aggregate else name
+            )
             title = "".join(letter if letter.isalnum() else "_" for letter in title) or name
             while title in titles:
                 title += "_"
@@ -142,7 +155,9 @@ def answer(view: View, text: str, caller: Caller) -> Table:
     except CannotRun as reason:
         raise BadInput(f"The query cannot be run: {reason}.") from None
     except ValueTooLong:
-        raise PastLimit(f"The query computes a value past the limit of {LONGEST_VALUE:,} characters.") from None
+        raise PastLimit(
+            f"The query computes a value past the limit of {LONGEST_VALUE:,} characters."
+        ) from None
 
 
 def _matches(view: View, facts: WorkingFacts, atoms: list[Atom], terms: list[str]) -> Iterator[Row]:

@@ -72,11 +72,15 @@ class _Parser:
             self._tokens.pop()
             arguments.append(self._argument())
         self._expect(")")
-        predicate = _BUILT_IN.get(name) or self._term(name, "class" if len(arguments) == 1 else "property", place)
+        predicate = _BUILT_IN.get(name) or self._term(
+            name, "class" if len(arguments) == 1 else "property", place
+        )
         if predicate in SWRLB or predicate in SQWRL:
             return Atom("builtin", predicate, tuple(arguments))
         if len(arguments) > 2:
-            raise self._error(place, f"{name} is not a built-in that is supported, and takes one or two arguments")
+            raise self._error(
+                place, f"{name} is not a built-in that is supported, and takes one or two arguments"
+            )
         if len(arguments) == 2:
             return Atom("property", predicate, tuple(arguments))
         return Atom("range" if predicate in XSD else "class", predicate, tuple(arguments))
@@ -91,7 +95,9 @@ class _Parser:
             token += f"^^{self._argument()}"
         if kind in ("text", "number"):
             return canonical(parse_term(token))
-        return literal(token == "true") if token in ("true", "false") else self._term(token, "individual", place)
+        return (
+            literal(token == "true") if token in ("true", "false") else self._term(token, "individual", place)
+        )
 
     def _term(self, name: str, kind: str, place: int) -> str:
         if name.startswith("<"):
@@ -100,12 +106,18 @@ class _Parser:
         if prefix in self._prefixes:
             return iri(self._prefixes[prefix] + local)
         if prefix:
-            raise self._error(place, f"the prefix {prefix}{colon} is not declared. Start with PREFIX {prefix}: <IRI>")
-        found = self._candidates(local, kind)
+            raise self._error(
+                place, f"the prefix {prefix}{colon} is not declared. Start with PREFIX {prefix}: <IRI>"
+            )
+        found = self._candidates(local, kind) or {
+            term for start in self._namespaces if self._view.has(term := f"{start}{local}>")
+        }
         if len(found) > 1:
             found = {term for term in found if term.removesuffix(f"{local}>") in self._namespaces} or found
         if len(found) > 1:
-            raise self._error(place, f"{local} could be {' or '.join(sorted(map(short, found)))}. Write the one you mean")
+            raise self._error(
+                place, f"{local} could be {' or '.join(sorted(map(short, found)))}. Write the one you mean"
+            )
         if not found:
             raise self._error(place, f"no {kind} named {local} is declared. Write its prefix or its IRI")
         return found.pop()
@@ -114,7 +126,9 @@ class _Parser:
     def _namespaces(self) -> set[str]:
         """Those of the query's bare names that have only one meaning."""
         names = {token for kind, token, _ in self._scan() if kind == "name"}
-        meanings = ((name, self._candidates(name, "class") | self._candidates(name, "property")) for name in names)
+        meanings = (
+            (name, self._candidates(name, "class") | self._candidates(name, "property")) for name in names
+        )
         return {found.pop().removesuffix(f"{name}>") for name, found in meanings if len(found) == 1}
 
     def _candidates(self, name: str, kind: str) -> set[str]:
