@@ -62,6 +62,17 @@ class View:
         ):
             yield subject, names[predicate], exact or value, names[graph]
 
+    def first_quads(self, s: str, p: str | None, limit: int) -> list[Quad]:
+        """At most `limit` of a subject's quads, or all for -1. Quicker than `quads`, for the write path."""
+        query = self._matching(s, p, None, False)
+        if query is None:
+            return []
+        names = self.names.of(self.db)
+        rows = self.db.execute(f"SELECT p, o, g, exact {query[0]} LIMIT {limit}", query[1]).fetchall()
+        return [
+            (s, names[predicate], exact or value, names[graph]) for predicate, value, graph, exact in rows
+        ]
+
     def rows(self, sql: str, values: Sequence[str | int]) -> Iterator[Any]:
         cursor = self.db.execute(sql, values)
         page = cursor.fetchmany(_PAGE)

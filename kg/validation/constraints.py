@@ -89,7 +89,10 @@ def _named(shape: Shape) -> str:
 
 def _class(site: Site, kind: str) -> Check:
     site.shape.classes.append(as_iri(kind))
-    return _each(lambda run, value: run.is_instance(value, kind), f"is not an instance of {short(kind)}")
+    reason = f"is not an instance of {short(kind)}"
+    return lambda run, _, values: [
+        Fault(value, reason) for value in values if not run.is_instance(value, kind)
+    ]
 
 
 def _datatype(_: Site, datatype: str) -> Check:

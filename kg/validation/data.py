@@ -1,7 +1,6 @@
 """The data graph as validation sees it: asserted triples, each node read once."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
 
 from kg.store.view import View
 from kg.terms import Quad
@@ -43,7 +42,7 @@ class Data:
         if node not in self._types:
             if len(self._types) >= _NODES_KEPT:
                 self._types.clear()
-            self._types[node] = [quad[2] for quad in self.quads(node, TYPE)]
+            self._types[node] = [quad[2] for quad in self._seen(self._view.first_quads(node, TYPE, -1))]
         return self._types[node]
 
     def subjects(self, predicate: str, node: str) -> Sequence[str]:
@@ -67,12 +66,16 @@ class Data:
     def _read(self, node: str) -> dict[str, list[str]]:
         if len(self._nodes) >= _NODES_KEPT:
             self._nodes.clear()
-        quads = [] if node[0] == '"' else list(islice(self.quads(node), _HUB))
+        quads = [] if node[0] == '"' else self._view.first_quads(node, None, _HUB)
         if len(quads) == _HUB:
             self._hubs.add(node)
             quads = []
-        known = self._nodes[node] = _by_predicate(quads)
+        known = self._nodes[node] = _by_predicate(self._seen(quads))
         return known
+
+    def _seen(self, quads: list[Quad]) -> list[Quad]:
+        sees = self._sees
+        return quads if sees is None else [quad for quad in quads if sees(quad[3])]
 
 
 def _by_predicate(quads: list[Quad]) -> dict[str, list[str]]:

@@ -65,7 +65,13 @@ class Run:
     def passes(self, shape: Shape, focus: str) -> bool:
         """As `conforms`, without looking for an earlier verdict."""
         path = shape.path
-        values = (focus,) if path is None else path.values(self.data, focus)
+        values: Sequence[str]
+        if path is None:
+            values = (focus,)
+        elif path.predicate:
+            values = self.data.objects(focus, path.predicate)
+        else:
+            values = path.values(self.data, focus)
         if values or shape.checks_absence:
             for _, check in shape.checks:
                 if check(self, focus, values):

@@ -1,6 +1,6 @@
 """The kinds of target: whether a node is a shape's focus node, and which nodes are."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from kg.validation.model import Shape
@@ -15,15 +15,24 @@ QUERY = SH.target
 TARGETS = (NODE, CLASS, SUBJECTS, OBJECTS)
 
 
+_SELECTS: dict[str, Callable[["Run", Shape, str, str], object]] = {
+    CLASS: lambda run, _, node, kind: run.is_instance(node, kind),
+    SUBJECTS: lambda run, _, node, predicate: run.data.objects(node, predicate),
+    OBJECTS: lambda run, _, node, predicate: any(run.data.quads(None, predicate, node)),
+    QUERY: lambda run, shape, node, query: node in run.selected(shape, query),
+}
+
+
 def is_target(run: "Run", shape: Shape, node: str) -> bool:
-    targets, data = shape.targets, run.data
-    return (
-        node in targets.get(NODE, ())
-        or any(run.is_instance(node, kind) for kind in targets.get(CLASS, ()))
-        or any(data.objects(node, predicate) for predicate in targets.get(SUBJECTS, ()))
-        or any(any(data.quads(None, predicate, node)) for predicate in targets.get(OBJECTS, ()))
-        or any(node in run.selected(shape, query) for query in targets.get(QUERY, ()))
-    )
+    for kind, values in shape.targets.items():
+        if kind == NODE:
+            if node in values:
+                return True
+            continue
+        for value in values:
+            if _SELECTS[kind](run, shape, node, value):
+                return True
+    return False
 
 
 def focus_nodes(run: "Run", shape: Shape) -> Iterator[str]:

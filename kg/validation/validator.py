@@ -56,11 +56,13 @@ class Validator:
         run = Run(Data(_everything(after)), planner.hierarchy, self._parsers)
         run.known_types = {quad[0]: quad[2] for quad in delta.added if quad[1] == TYPE}
         work = planner.affected(run, delta, self._planner.hierarchy)
-        report = new._report(run, after, _failures(run, work, whole + planner.wholly_affected(delta)), caller)
+        failures = _failures(run, work, whole + planner.wholly_affected(delta))
+        if (first := next(failures, None)) is None:
+            return new
+        report = new._report(run, after, chain([first], failures), caller)
         if report.violations:
             raise Nonconforming(report)
-        if report.warnings:
-            warnings += report.warning_lines()
+        warnings += report.warning_lines()
         return new
 
     def check_all(self, view: View) -> Report:

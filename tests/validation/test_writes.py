@@ -271,9 +271,10 @@ def test_a_component_and_a_sparql_target(store):
 def test_a_query_cannot_reach_out(store):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         url = f"<http://127.0.0.1:{listener.getsockname()[1]}/>"
-        for body in (f"FROM {url} {{}}", f"{{ FILTER EXISTS {{ SERVICE SILENT {url} {{ ?s ?p ?o }} }} }}"):
+        service = f"SERVICE SILENT {url} {{ ?s ?p ?o }}"
+        for body in (f"FROM {url} {{}}", f"{{ {service} }}", f"{{ FILTER EXISTS {{ {service} }} }}"):
             shape = f":S sh:targetNode :x ; sh:sparql [ sh:select {literal(f'SELECT $this {body}')} ]"
-            assert "may not use" in store.refusal(shape).detail
+            assert ("ill-formed" if "EXISTS" in body else "may not use") in store.refusal(shape).detail
         listener.setblocking(False)
         with pytest.raises(BlockingIOError):
             listener.accept()
