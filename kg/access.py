@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 from urllib.parse import quote
 
 from kg.errors import Forbidden
@@ -44,6 +45,15 @@ class Caller:
             and graph.startswith(_AGENCIES_PREFIX)
             and quote(self.agency, safe="") in graph[len(_AGENCIES_PREFIX) : -1].split("+")
         )
+
+    def require_sight(self, graph: str) -> None:
+        """The refusal is the same whether or not the graph exists."""
+        if not self.sees(graph):
+            raise Forbidden(f"{graph} is restricted, and {self.name} has no grant for it.")
+
+    def to_json(self) -> dict[str, Any]:
+        grants = sorted(graph[1:-1] for graph in self.grants)
+        return {"name": self.name, "role": str(self.role), "agency": self.agency, "grants": grants}
 
 
 def agencies_graph(agencies: Iterable[str]) -> str:

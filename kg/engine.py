@@ -14,9 +14,9 @@ from kg.reasoning.catalogue import worth_listing
 from kg.reasoning.explanation import Proof, explain
 from kg.reasoning.sqwrl import Table, answer_in_worker
 from kg.reasoning.stored import RuleInfo
-from kg.settings import PARSE_WORKERS, UPDATE_LOCK_SECONDS, Settings
-from kg.sparql.dataset import Dataset
+from kg.settings import PARSE_WORKERS, Settings
 from kg.sparql.endpoint import Endpoint
+from kg.sparql.export import Exports
 from kg.sparql.query import Query
 from kg.store.change import Change, Receipt
 from kg.store.facts import FactReader
@@ -62,8 +62,10 @@ class Engine:
             self.writer = Writer(self.log, facts, self.feed, self.parsers, self.settings, infer=not plain)
             opened.callback(self.writer.close)
             self.sparql = Endpoint(
-                self.followers, self.parsers, self.writer, self.settings[UPDATE_LOCK_SECONDS]
+                self.followers, self.parsers, self.writer, self.log, self.folder.indexes, self.settings
             )
+            self.exports = Exports(self.folder, self._facts, self.settings)
+            opened.callback(self.exports.pool.close)
             #: What `close` ends, last in first out. A service adds its own threads and files.
             self.resources = opened.pop_all()
 
@@ -99,9 +101,7 @@ class Engine:
         base: str | None = None,
     ) -> Receipt:
         """Runs a SPARQL update as one commit."""
-        return self.sparql.update(
-            text, Request(Change(), caller, message, dry_run), base, Dataset(), infer=True
-        )
+        return self.sparql.update(text, Request(Change(), caller, message, dry_run), base, None, infer=True)
 
     def query(
         self, text: str, *, caller: Caller = LOCAL, infer: bool = True

@@ -1,5 +1,8 @@
 """The errors that a caller can act on. Each is also an RFC 9457 problem."""
 
+import logging
+import os
+import traceback
 from typing import Any
 
 
@@ -72,6 +75,12 @@ class MissingExtra(TocsinError):
         return cls(f"{purpose} needs the {extra} extra. In Tocsin's checkout, run: pip install '.[{extra}]'")
 
 
+class PartnerFailed(TocsinError):
+    """An endpoint that SERVICE or LOAD called."""
+
+    status, title = 502, "A partner's endpoint failed"
+
+
 class Unavailable(TocsinError):
     """Nothing was done, and the same request may succeed later."""
 
@@ -94,3 +103,12 @@ class StorageFull(TocsinError):
 
 class UnusableFolder(TocsinError):
     title = "The data folder cannot be used"
+
+
+def report_fault(what: str, error: BaseException) -> None:
+    """Logs an error that is Tocsin's own. Its message may quote a caller's data, so that is left out."""
+    message = str(error) if os.environ.get("TOCSIN_DEBUG") else "TOCSIN_DEBUG=1 shows the message"
+    place = "".join(traceback.format_tb(error.__traceback__))
+    logging.getLogger(__name__).error(
+        "%s failed with %s (%s)\n%s", what, type(error).__name__, message, place
+    )

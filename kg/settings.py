@@ -94,6 +94,22 @@ QUEUE_LENGTH = Setting("queue_length", 32, "Requests that may wait for a worker,
 UPDATE_LOCK_SECONDS = Setting(
     "update_lock_seconds", 3.0, "Seconds that an update's WHERE may hold up writers."
 )
+MAX_UPDATE_TRIPLES = Setting(
+    "max_update_triples", 250_000, "Triples that the WHERE clauses of one update may insert and delete."
+)
+MAX_RESULT_MB = Setting("max_result_mb", 2048, "Size of a query's result.")
+ALLOW_SERVICE: Setting[tuple[str, ...]] = Setting(
+    "allow_service", (), "URLs that SERVICE and LOAD may reach. A final * stands for any rest of the path."
+)
+SERVICE_CREDENTIALS: Setting[tuple[str, ...]] = Setting(
+    "service_credentials", (), "For allowed URLs that need them: URL|TOKEN or URL|USER:PASSWORD."
+)
+SERVICE_TIMEOUT = Setting("service_timeout", 10.0, "Seconds that one SERVICE or LOAD may wait for its reply.")
+SERVICE_MAX_MB = Setting("service_max_mb", 32, "Size of one reply to SERVICE or LOAD.")
+CORS_ORIGINS: Setting[tuple[str, ...]] = Setting(
+    "cors_origins", (), "Origins whose pages may call the server, such as https://example.org, or *."
+)
+REQUEST_LOG = Setting("request_log", True, "Whether each request gets a line on standard error.")
 MAX_BODY_MB = Setting("max_body_mb", 128, "Size of a request's body.")
 MAX_STREAMS = Setting("max_streams", 128, "Event streams open at once.")
 DISK_RESERVE_MB = Setting(

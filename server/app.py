@@ -1,68 +1,91 @@
-"""Builds the Flask app from the table of routes."""
+"""The WSGI application: Flask over the table of routes, inside what every request goes through."""
 
-import logging
-import pkgutil
-from collections.abc import Callable
-from importlib import import_module
+import time
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from flask import Flask, Response, request
-from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+from werkzeug.wsgi import ClosingIterator
 
-from kg.access import Caller, Role
-from kg.errors import PastLimit, TocsinError, Unauthenticated, Unavailable
 from kg.graph import KnowledgeGraph
 from kg.settings import MAX_BODY_MB
-from kg_server import routes
-from kg_server.routing import ROUTES, Context, Route, json_response, read_body, read_query, token_sent
+from kg_server.admission import Admission
+from kg_server.compression import compressed
+from kg_server.monitoring import Monitor
+from kg_server.problems import problem_reply
+from kg_server.routing import Context, Route, load_routes, read_body, read_query
+from kg_server.wire import Environ, Headers, Reply, json_reply
 
-_logger = logging.getLogger(__name__)
+#: A body of known length up to this is handed over in one piece, which granian sends much faster.
+_ONE_PIECE = 1 << 20
 
-_ANONYMOUS = Caller("anonymous", Role.READER)
 
-
-def create_app(graph: KnowledgeGraph) -> Flask:
-    for module in pkgutil.iter_modules(routes.__path__):
-        import_module(f"{routes.__name__}.{module.name}")
-    app = Flask(__name__, static_folder=None)
-    app.config["MAX_CONTENT_LENGTH"] = app.config["MAX_FORM_MEMORY_SIZE"] = graph.settings[MAX_BODY_MB] << 20
-    for entry in ROUTES:
-        app.add_url_rule(
-            entry.path, f"{entry.method} {entry.path}", _view(graph, entry), methods=[entry.method]
+class Application:
+    def __init__(self, graph: KnowledgeGraph) -> None:
+        self._graph = graph
+        self._admission = Admission(graph.tokens, graph.settings)
+        self._monitor = Monitor(graph)
+        self._direct = {(entry.method, entry.path): entry for entry in load_routes() if entry.direct}
+        self._flask = Flask(__name__, static_folder=None)
+        self._flask.config["MAX_FORM_MEMORY_SIZE"] = graph.settings[MAX_BODY_MB] << 20
+        # An identifier in a path may hold two slashes, as a URL does.
+        self._flask.url_map.merge_slashes = False
+        self._flask.extensions["monitor"] = self._monitor
+        for entry in load_routes():
+            self._flask.add_url_rule(
+                entry.path, f"{entry.method} {entry.path}", self._view(entry), methods=[entry.method]
+            )
+        self._flask.register_error_handler(
+            Exception, lambda error: _response(problem_reply(error, request.environ))
         )
-    app.register_error_handler(Exception, lambda error: _problem(graph, error))
-    return app
 
+    def __call__(self, environ: Environ, start_response: Callable[[str, Headers], Any]) -> Iterable[bytes]:
+        began = time.perf_counter()
+        try:
+            self._admission.check_host(environ)
+            if entry := self._direct.get((environ["REQUEST_METHOD"], environ["PATH_INFO"])):
+                reply = self._call(entry, environ)
+            else:
+                reply = self._through_flask(environ)
+        except Exception as error:
+            reply = problem_reply(error, environ)
+        status, headers, body = compressed(reply, environ)
+        if all(name != "X-Content-Type-Options" for name, _ in headers):
+            headers.append(("X-Content-Type-Options", "nosniff"))
+        start_response(f"{status} ", headers + self._admission.cors_headers(environ))
+        self._monitor.note(environ, status, time.perf_counter() - began)
+        return [body] if isinstance(body, bytes) else ClosingIterator(body)
 
-def _view(graph: KnowledgeGraph, entry: Route) -> Callable[..., Response]:
-    def view(**arguments: Any) -> Response:
-        caller = _ANONYMOUS
-        if entry.role is not None:
-            caller = graph.tokens.caller(token_sent())
-            caller.require(entry.role, f"{entry.method} {entry.path}")
+    def _call(self, entry: Route, environ: Environ, **arguments: Any) -> Any:
+        environ["tocsin.route"] = entry.path
+        caller = self._admission.admit(entry, environ)
         if entry.body:
             arguments["body"] = read_body(entry.body)
         if entry.query:
             arguments["query"] = read_query(entry.query)
-        result = entry.handler(Context(graph, caller), **arguments)
-        return result if isinstance(result, Response) else json_response(result, entry.status)
+        result = entry.handler(Context(self._graph, caller, environ), **arguments)
+        return result if isinstance(result, Reply | Response) else json_reply(result, entry.status)
 
-    return view
+    def _view(self, entry: Route) -> Callable[..., Response]:
+        def view(**arguments: Any) -> Response:
+            result = self._call(entry, request.environ, **arguments)
+            return result if isinstance(result, Response) else _response(result)
+
+        return view
+
+    def _through_flask(self, environ: Environ) -> Reply:
+        started: list[Any] = []
+        pieces = self._flask(environ, lambda *given: started.extend(given))  # type: ignore[arg-type]
+        status, headers = int(started[0][:3]), started[1]
+        size = next((int(value) for name, value in headers if name == "Content-Length"), None)
+        if (size is None or size > _ONE_PIECE) and environ["REQUEST_METHOD"] != "HEAD":
+            return Reply(status, headers, pieces)
+        try:
+            return Reply(status, headers, b"".join(pieces))
+        finally:
+            if close := getattr(pieces, "close", None):
+                close()
 
 
-def _problem(graph: KnowledgeGraph, error: Exception) -> Response:
-    if isinstance(error, RequestEntityTooLarge):
-        error = PastLimit(f"The body is past the max_body_mb limit of {graph.settings[MAX_BODY_MB]} MB.")
-    if isinstance(error, TocsinError):
-        problem = error.problem()
-    elif isinstance(error, HTTPException):
-        problem = {"title": error.name, "status": error.code, "detail": error.description}
-    else:
-        _logger.error("%s %s failed", request.method, request.url_rule, exc_info=error)
-        problem = TocsinError("Tocsin failed on this request. The server's log has the cause.").problem()
-    response = json_response(problem, problem["status"], "application/problem+json")
-    if isinstance(error, Unavailable):
-        response.headers["Retry-After"] = "1"
-    elif isinstance(error, Unauthenticated):
-        response.headers["WWW-Authenticate"] = 'Bearer realm="Tocsin"'
-    return response
+def _response(reply: Reply) -> Response:
+    return Response(reply.body, reply.status, reply.headers)

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ import requests
 from kg.errors import TocsinError, Unavailable
 
 _CONNECT_SECONDS = 10
+_WIDEST = 100
 
 
 class ServerError(TocsinError):
@@ -66,8 +67,11 @@ def client_command(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def command(url: str, token: str | None, as_json: bool, **arguments: Any) -> None:
         url = url.rstrip("/") if "://" in url else f"http://{url.rstrip('/')}"
+        token = token and token.strip()
+        if token and not (token.isascii() and token.isprintable()):
+            raise click.UsageError("The token holds characters that no token has. Copy it again.")
         try:
-            function(Client(url, token and token.strip(), as_json), **arguments)
+            function(Client(url, token, as_json), **arguments)
         except TocsinError as error:
             if as_json:
                 print_json(error.problem())
@@ -80,10 +84,26 @@ def print_json(data: Any) -> None:
     click.echo(json.dumps(data, indent=2, ensure_ascii=False))
 
 
-def print_receipt(receipt: dict[str, Any]) -> None:
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Prints aligned columns, one row a line. Nothing is cut, and no cell can steer the terminal."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [min(max(map(len, column)), _WIDEST) for column in zip(*cells, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    click.secho(lines[0], bold=True)
+    click.echo("\n".join(["  ".join("─" * width for width in widths), *lines[1:]]))
+
+
+def printable(text: str) -> str:
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def print_receipt(receipt: dict[str, Any], dry_run: bool = False) -> None:
     """Prints the answer to a write, with its warnings on standard error."""
     counts = ", ".join(f"{receipt[name]:,} {name}" for name in ("added", "removed", "inferred", "retracted"))
     changed = receipt["added"] or receipt["removed"]
-    click.echo(f"Commit {receipt['commit']}: {counts}." if changed else "Nothing changed.")
+    if dry_run:
+        click.echo(f"Dry run, nothing written: {counts}.")
+    else:
+        click.echo(f"Commit {receipt['commit']}: {counts}." if changed else "Nothing changed.")
     for warning in receipt["warnings"]:
         click.echo(f"Warning: {warning}", err=True)

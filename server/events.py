@@ -9,7 +9,8 @@ from flask import Response, request
 
 from kg.errors import BadInput, TocsinError, Unavailable
 from kg.settings import MAX_STREAMS
-from kg_server.routing import Context, token_sent
+from kg_server.admission import token_sent
+from kg_server.routing import Context
 
 EVENTS = "text/event-stream"
 _HEARTBEAT = 5.0
@@ -36,7 +37,7 @@ def event_stream(context: Context, poll: Callable[[], Iterable[Event]]) -> Respo
         if len(_open) >= graph.settings[MAX_STREAMS]:
             raise Unavailable(f"{len(_open)} streams are open (the max_streams limit). Poll, or try again.")
         _open.add(place)
-    secret = token_sent()
+    secret = token_sent(context.environ)
 
     def events() -> Iterator[bytes]:
         yield b"retry: 2000\n\n"
@@ -59,3 +60,7 @@ def event_stream(context: Context, poll: Callable[[], Iterable[Event]]) -> Respo
     )
     response.call_on_close(lambda: _open.discard(place))
     return response
+
+
+def open_streams() -> int:
+    return len(_open)

@@ -1,7 +1,9 @@
 """The table of routes. Dispatch, access checks, the OpenAPI document and the docs all read it."""
 
+import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, TypeVar, get_type_hints
 
 import msgspec
@@ -11,17 +13,32 @@ from pydantic import BaseModel, ValidationError
 from kg.access import Caller, Role
 from kg.errors import BadInput, NotAcceptable
 from kg.graph import KnowledgeGraph
+from kg_server import routes
+from kg_server.wire import JSON, Environ, preferred
+
+__all__ = [
+    "JSON",
+    "ROUTES",
+    "Context",
+    "Route",
+    "json_response",
+    "load_routes",
+    "negotiate",
+    "read_body",
+    "read_query",
+    "route",
+]
 
 Model = TypeVar("Model", bound=BaseModel)
 Handler = TypeVar("Handler", bound=Callable[..., Any])
-
-JSON = "application/json"
 
 
 @dataclass(frozen=True, slots=True)
 class Context:
     graph: KnowledgeGraph
     caller: Caller
+    #: The WSGI environment. `flask.request` says the same, but for a route that is `direct`.
+    environ: Environ
 
 
 @dataclass(frozen=True)
@@ -37,6 +54,10 @@ class Route:
     consumes: Mapping[str, type[BaseModel] | None]
     produces: Sequence[str]
     status: int
+    #: Parameters of the query string that the handler reads itself, each with its description.
+    parameters: Mapping[str, str]
+    #: It is called without Flask's request context, which costs more than a small query does.
+    direct: bool
 
 
 ROUTES: list[Route] = []
@@ -50,27 +71,42 @@ def route(
     consumes: Mapping[str, type[BaseModel] | None] | None = None,
     produces: Sequence[str] = (JSON,),
     status: int = 200,
+    parameters: Mapping[str, str] | None = None,
+    direct: bool = False,
 ) -> Callable[[Handler], Handler]:
     """Registers `handler(context, **path_variables)`, whose docstring describes the route.
 
     A parameter named `body` or `query` and annotated with a pydantic model receives the JSON body or the
-    query string, checked. The handler returns JSON data or a `Response`, and raises `TocsinError`s.
+    query string, checked. The handler returns JSON data, a `Reply` or a `Response`, and raises `TocsinError`s.
     """
 
     def register(handler: Handler) -> Handler:
         hints = get_type_hints(handler)
         body, query = hints.get("body"), hints.get("query")
-        ROUTES.append(Route(method, path, role, handler, body, query, consumes or {}, produces, status))
+        ROUTES.append(
+            Route(
+                method,
+                path,
+                role,
+                handler,
+                body,
+                query,
+                consumes or {},
+                produces,
+                status,
+                parameters or {},
+                direct,
+            )
+        )
         return handler
 
     return register
 
 
-def token_sent() -> str | None:
-    given = request.authorization
-    if given is None:
-        return None
-    return given.password if given.type == "basic" else given.token
+def load_routes() -> list[Route]:
+    for module in pkgutil.iter_modules(routes.__path__):
+        import_module(f"{routes.__name__}.{module.name}")
+    return ROUTES
 
 
 def json_response(data: Any, status: int = 200, media_type: str = JSON) -> Response:
@@ -98,8 +134,7 @@ def read_query(model: type[Model]) -> Model:
 
 def negotiate(offered: Sequence[str]) -> str:
     """The media type that the caller likes best; the first one if it has no preference."""
-    accepted = request.accept_mimetypes
-    if chosen := accepted.best_match(offered) if accepted else offered[0]:
+    if chosen := preferred(request.headers.get("Accept", ""), tuple(offered)):
         return chosen
     raise NotAcceptable(f"This can be had as {', '.join(offered)}.")
 

@@ -12,7 +12,6 @@ from collections.abc import Callable
 from multiprocessing import util
 from typing import Any
 
-from flask import Flask
 from granian import Granian
 from granian.constants import HTTPModes, Interfaces
 from granian.log import LogLevels
@@ -20,7 +19,7 @@ from granian.log import LogLevels
 from kg.errors import Forbidden, TocsinError, Unavailable
 from kg.graph import KnowledgeGraph
 from kg.settings import MAX_STREAMS, QUEUE_LENGTH, Settings
-from kg_server.app import create_app
+from kg_server.app import Application
 
 _GRACE_SECONDS = 10
 
@@ -57,7 +56,7 @@ def _free_address(host: str, port: int) -> str:
     return str(address[0])
 
 
-def _start(open_graph: Callable[[], KnowledgeGraph], address: str, port: int) -> Flask:
+def _start(open_graph: Callable[[], KnowledgeGraph], address: str, port: int) -> Application:
     threading.Thread(target=_end_with_supervisor, daemon=True).start()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     # The writer gives up the interpreter at each SQLite call, and must get it back quickly.
@@ -71,7 +70,7 @@ def _start(open_graph: Callable[[], KnowledgeGraph], address: str, port: int) ->
                 f"First run: tocsin token create NAME --role admin --data {graph.folder.path}"
             )
         graph.followers.warm()
-        app = create_app(graph)
+        app = Application(graph)
     except TocsinError as error:
         print(f"Error: {error.detail}", file=sys.stderr)
         sys.exit(1)

@@ -1,6 +1,8 @@
 """The graphs that a query reads. They are always named to pyoxigraph, so no spelling reaches a hidden one."""
 
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import pyoxigraph as ox
 
@@ -10,57 +12,68 @@ from kg.index.query_index import QueryIndex
 from kg.sparql.scanner import Scanner
 from kg.vocab import INFERRED, INTERNAL_PREFIX
 
-Result = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
+Graphs = list[ox.NamedNode | ox.BlankNode | ox.DefaultGraph]
 
 
-@dataclass(frozen=True)
-class Dataset:
+class Dataset(NamedTuple):
     """None leaves the choice to Tocsin: the union as the default graph, and every visible named graph."""
 
     default: tuple[str, ...] | None = None
     named: tuple[str, ...] | None = None
 
     @staticmethod
-    def of(default: list[str], named: list[str]) -> "Dataset":
-        return Dataset(tuple(default), tuple(named)) if default or named else Dataset()
+    def of(default: list[str], named: list[str]) -> "Dataset | None":
+        return Dataset(tuple(default), tuple(named)) if default or named else None
 
 
-def declared_dataset(text: str, base: str | None) -> Dataset:
+def declared_dataset(text: str, base: str | None) -> Dataset | None:
     """The dataset of a query's FROM clauses."""
+    if "from" not in text.lower():
+        return None
     default: list[str] = []
     named: list[str] = []
-    if "from" in text.lower():
-        scanner = Scanner(text, base)
-        scanner.read_prologue()
-        while token := scanner.next():
-            if token.upper() == "FROM":
-                (named if scanner.take("NAMED") else default).append(scanner.iri())
+    scanner = Scanner(text, base)
+    scanner.read_prologue()
+    while (token := scanner.next().upper()) not in ("", "WHERE"):
+        if token == "FROM":
+            (named if scanner.take("NAMED") else default).append(scanner.iri())
     return Dataset.of(default, named)
 
 
-def evaluate(
-    index: QueryIndex, text: str, base: str | None, dataset: Dataset, caller: Caller, infer: bool
-) -> Result:
-    def visible(graphs: tuple[str, ...] | list[str]) -> list[ox.NamedNode]:
+def open_dataset(
+    index: QueryIndex, dataset: Dataset | None, caller: Caller, infer: bool, with_named: bool
+) -> tuple[ox.Store, Graphs, list[ox.NamedNode]]:
+    """The store to query, its graphs that make up the default one, and its named ones."""
+
+    def visible(graphs: Iterable[str]) -> list[ox.NamedNode]:
         return [
             ox.NamedNode(graph[1:-1])
             for graph in dict.fromkeys(graphs)
             if caller.sees(graph) and not graph.startswith(INTERNAL_PREFIX) and (infer or graph != INFERRED)
         ]
 
-    named = (
-        visible(index.graphs() if dataset.named is None else dataset.named) if "graph" in text.lower() else []
-    )
-    store = index.store
-    default: list[ox.NamedNode | ox.BlankNode | ox.DefaultGraph] = [ox.DefaultGraph()]
-    if dataset.default is None:
-        if not infer and not index.plain:
-            default = [ox.NamedNode(ASSERTED[1:-1])]
-    elif len(chosen := visible(dataset.default)) > 1:
-        store = _merged(store, chosen, named)
-    else:
-        default = [*chosen]
-    return store.query(text, base_iri=base, default_graph=default, named_graphs=[*named])
+    default, named = dataset or (None, None)
+    names = visible(index.graphs() if named is None else named) if with_named else []
+    if default is None:
+        union = ox.DefaultGraph() if infer or index.plain else ox.NamedNode(ASSERTED[1:-1])
+        return index.store, [union], names
+    chosen = visible(default)
+    if _overlap(index.store, chosen):
+        return _merged(index.store, chosen, names), [ox.DefaultGraph()], names
+    return index.store, [*chosen], names
+
+
+def _overlap(store: ox.Store, graphs: list[ox.NamedNode]) -> bool:
+    """Whether two of the graphs hold the same triple. They are read in step, so the largest is never read out."""
+    chosen = set(graphs)
+    unread = deque(store.quads_for_pattern(None, None, None, graph) for graph in graphs)
+    while len(unread) > 1:
+        if (quad := next(unread[0], None)) is None:
+            unread.popleft()
+        elif sum(twin.graph_name in chosen for twin in store.quads_for_pattern(*quad.triple)) > 1:
+            return True
+        unread.rotate(-1)
+    return False
 
 
 def _merged(source: ox.Store, default: list[ox.NamedNode], named: list[ox.NamedNode]) -> ox.Store:

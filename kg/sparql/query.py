@@ -1,73 +1,105 @@
 """Runs one query in a worker and serialises its result."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple, cast
 
 import pyoxigraph as ox
 
 from kg.access import LOCAL, Caller
-from kg.errors import BadInput
-from kg.index.query_index import IndexRef, open_index
-from kg.sparql.dataset import Dataset, Result, declared_dataset, evaluate
-from kg.sparql.outward import refuse_service
-from kg.workers import link
+from kg.errors import BadInput, NotAcceptable
+from kg.index.query_index import IndexRef, QueryIndex, open_index
+from kg.sparql.answer import Ending, Output
+from kg.sparql.confinement import mentions_service, parse_without_service
+from kg.sparql.dataset import Dataset, declared_dataset, open_dataset
+from kg.sparql.federation import federate
+from kg.sparql.geometry import FUNCTIONS
+from kg.sparql.partners import Partners
+from kg.sparql.scanner import check_limits, explain
 
-_CHUNK = 1 << 16
+Result = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
+
+#: The media types of the results of SELECT and ASK, the default first.
+SOLUTION_TYPES = {
+    "application/sparql-results+json": ox.QueryResultsFormat.JSON,
+    "application/sparql-results+xml": ox.QueryResultsFormat.XML,
+    "text/csv": ox.QueryResultsFormat.CSV,
+    "text/tab-separated-values": ox.QueryResultsFormat.TSV,
+}
 
 
-@dataclass(frozen=True)
-class Query:
+class Query(NamedTuple):
     text: str
     caller: Caller = LOCAL
     infer: bool = True
     base: str | None = None
     #: The protocol's dataset, which overrides the query's own.
-    dataset: Dataset = field(default_factory=Dataset)
-    #: Media types for the result of SELECT or ASK, and of CONSTRUCT or DESCRIBE.
-    solutions_type: str = "application/sparql-results+json"
-    triples_type: str = "text/turtle"
+    dataset: Dataset | None = None
+    #: Media types for the result of SELECT or ASK, and of CONSTRUCT or DESCRIBE. None: the caller takes none.
+    solutions_type: str | None = "application/sparql-results+json"
+    triples_type: str | None = "text/turtle"
 
 
-class _Output:
-    def __init__(self) -> None:
-        self.pending = bytearray()
-
-    def write(self, data: bytes) -> int:
-        self.pending += data
-        if len(self.pending) >= _CHUNK:
-            link.emit(bytes(self.pending))
-            self.pending.clear()
-        return len(data)
-
-    def flush(self) -> None:
-        """What is left goes with the task's result."""
+def serialised(ref: IndexRef, query: Query, partners: Partners | None) -> Ending:
+    with evaluated(open_index(ref), query, partners) as result:
+        if isinstance(result, ox.QueryTriples):
+            output = Output(media_type := query.triples_type or _refuse("triples", "text/turtle"))
+            result.serialize(output, ox.RdfFormat.from_media_type(media_type))  # type: ignore[arg-type]
+        else:
+            output = Output(media_type := query.solutions_type or _refuse("rows", ", ".join(SOLUTION_TYPES)))
+            result.serialize(output, SOLUTION_TYPES[media_type])  # type: ignore[arg-type]
+    return output.ending()
 
 
-def serialised(ref: IndexRef, query: Query) -> tuple[str, bytes]:
-    """Emits the result, and returns its media type and its last bytes."""
-    result, output = _run(ref, query), _Output()
-    if isinstance(result, ox.QueryTriples):
-        result.serialize(output, ox.RdfFormat.from_media_type(query.triples_type))  # type: ignore[arg-type]
-        return query.triples_type, bytes(output.pending)
-    result.serialize(output, ox.QueryResultsFormat.from_media_type(query.solutions_type))  # type: ignore[arg-type]
-    return query.solutions_type, bytes(output.pending)
+def as_terms(
+    ref: IndexRef, query: Query, partners: Partners | None
+) -> bool | list[dict[str, str]] | list[tuple[str, ...]]:
+    with evaluated(open_index(ref), query, partners) as result:
+        if isinstance(result, ox.QueryBoolean):
+            return bool(result)
+        if isinstance(result, ox.QueryTriples):
+            return [tuple(map(str, triple)) for triple in result]
+        names = [variable.value for variable in result.variables]
+        return [
+            {name: str(term) for name, term in zip(names, row, strict=True) if term is not None}
+            for row in result
+        ]
 
 
-def as_terms(ref: IndexRef, query: Query) -> bool | list[dict[str, str]] | list[tuple[str, ...]]:
-    result = _run(ref, query)
-    if isinstance(result, ox.QueryBoolean):
-        return bool(result)
-    if isinstance(result, ox.QueryTriples):
-        return [tuple(map(str, triple)) for triple in result]
-    names = [variable.value for variable in result.variables]
-    return [
-        {name: str(term) for name, term in zip(names, row, strict=True) if term is not None} for row in result
-    ]
+@contextmanager
+def evaluated(index: QueryIndex, query: Query, partners: Partners | None) -> Iterator[Result]:
+    """The query's result, which is worked out as the block reads it. No other code gives pyoxigraph a query."""
+    text, base = query.text, query.base
+    check_limits(text)
+    dataset = query.dataset or declared_dataset(text, base)
+    store, default, named = open_dataset(index, dataset, query.caller, query.infer, "graph" in text.lower())
 
+    def run(text: str) -> Result:
+        try:
+            if mentions_service(text):
+                parse_without_service(text, base)
+            return store.query(
+                text,
+                base_iri=base,
+                default_graph=default,
+                named_graphs=[*named],
+                custom_functions=FUNCTIONS if "buffer" in text else None,
+            )
+        except SyntaxError as error:
+            raise explain(error, text) from None
 
-def _run(ref: IndexRef, query: Query) -> Result:
-    refuse_service(query.text, query.base)
-    dataset = query.dataset if query.dataset != Dataset() else declared_dataset(query.text, query.base)
     try:
-        return evaluate(open_index(ref), query.text, query.base, dataset, query.caller, query.infer)
-    except SyntaxError as error:
-        raise BadInput(f"SPARQL syntax {str(error)[:400]}") from None
+        if partners:
+            text = federate(text, base, partners, lambda text: cast(ox.QuerySolutions, run(text)))
+        yield run(text)
+    except UnicodeError:
+        raise BadInput("The query holds half of a surrogate pair, which is not a character.") from None
+    except RuntimeError as error:
+        # pyoxigraph raises the same class for a damaged index, which is not the caller's doing.
+        if not any(word in str(error) for word in ("function", "not supported")):
+            raise
+        raise BadInput(f"The query cannot be run. {str(error)[:300]}.") from None
+
+
+def _refuse(kind: str, offered: str) -> str:
+    raise NotAcceptable(f"This query gives {kind}, and Accept names no format for them, such as {offered}.")

@@ -1,11 +1,15 @@
 """Reads the outer structure of SPARQL text. pyoxigraph parses what lies inside the braces."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import accumulate
 
 import pyoxigraph as ox
 
-from kg.errors import BadInput
+from kg.errors import BadInput, PastLimit
+
+MAX_NESTING = 256
+MAX_CHAIN = 2_000
 
 _STRING = (
     r'"""(?:[^"\\]++|\\.|"(?!""))*+"""' r"|'''(?:[^'\\]++|\\.|'(?!''))*+'''"
@@ -24,6 +28,14 @@ _TO_GRAPH = re.compile(
     rf"(?:\s++|{_STRING}|{_IRI}|{_COMMENT}|{_VARIABLE}|(?!{_GRAPH})(?:{_NAME}|.))*+", re.DOTALL
 )
 _VARIABLES = re.compile(rf"{_STRING}|{_IRI}|{_COMMENT}|\\.|({_VARIABLE})", re.DOTALL)
+_STRUCTURE = re.compile(
+    rf"{_STRING}|{_IRI}|{_COMMENT}|\\.|([][(){{}}]|<<|>>|\|\||&&|(?<![\w:?$])(?i:union|optional|minus)\b)",
+    re.DOTALL,
+)
+_DEPTH = dict.fromkeys(["(", "[", "{", "<<"], 1) | dict.fromkeys([")", "]", "}", ">>"], -1)
+#: Declarations as nearly everyone writes them, so that a long list of them costs one match.
+_PLAIN_PROLOGUE = re.compile(rf"(?:\s*+(?i:prefix) ++[\w-]*+: *+{_IRI})*+")
+_OX_PLACE = re.compile(r"error at (\d+):(\d+): (.*)", re.DOTALL)
 
 
 class Scanner:
@@ -53,12 +65,19 @@ class Scanner:
             return keyword
         raise self.error(f"expected {' or '.join(keywords)}")
 
+    def spans(self) -> Iterator[tuple[int, int]]:
+        """Where each of the remaining tokens starts and ends."""
+        while token := self.next():
+            yield self.at - len(token), self.at
+
     def read_prologue(self) -> None:
-        while keyword := self.take("BASE", "PREFIX"):
+        start, self.at = self.at, _end(_PLAIN_PROLOGUE, self.text, self.at)
+        self.prologue += self.text[start : self.at].replace("\n", " ").replace("\r", " ")
+        while keyword := self.take("BASE", "PREFIX", "PREFIX:"):
             name = self.next() if keyword == "PREFIX" else ""
             if len(self.peek()) < 2 or not self.peek().startswith("<"):
                 raise self.error("expected an IRI in angle brackets")
-            self.prologue += f"{keyword} {name} {self.next()} "
+            self.prologue += f" {keyword.replace(':', ' :')} {name} {self.next()} "
 
     def iri(self) -> str:
         """The next token, an IRI or a prefixed name, as an absolute IRI term."""
@@ -94,10 +113,43 @@ class Scanner:
         return self.text.count("\n", 0, at) + 1, at - self.text.rfind("\n", 0, at)
 
     def error(self, reason: str, at: int | None = None) -> BadInput:
-        line, column = self.place(self.at if at is None else at)
-        return BadInput(
-            f"SPARQL syntax error at line {line}, column {column}: {reason}.", line=line, column=column
+        return _syntax_error(*self.place(self.at if at is None else at), reason)
+
+
+def check_limits(text: str) -> None:
+    """Refuses the shapes of text that would overflow the parser's stack."""
+    if sum(map(text.count, ("(", "[", "{", "<<", "||", "&&"))) <= MAX_NESTING:
+        return
+    marks = [mark for mark in _STRUCTURE.findall(text) if mark]
+    if max(accumulate(_DEPTH.get(mark, 0) for mark in marks), default=0) > MAX_NESTING:
+        raise PastLimit(f"The text is past the nesting limit of {MAX_NESTING} brackets inside one another.")
+    if sum(mark not in _DEPTH for mark in marks) > MAX_CHAIN:
+        raise PastLimit(
+            f"The text is past the limit of {MAX_CHAIN:,} UNION, OPTIONAL, MINUS, || and && operators. "
+            "VALUES and IN take lists of any length."
         )
+
+
+def explain(error: SyntaxError, text: str) -> BadInput:
+    """pyoxigraph's complaint about `text`, with what stands at the place."""
+    found = _OX_PLACE.match(str(error))
+    if not found:
+        return BadInput(f"SPARQL syntax error: {str(error)[:300]}.")
+    line, column, reason = int(found[1]), int(found[2]), found[3]
+    shown = "".join(text.split("\n")[line - 1 : line])
+    if "Prefix not found" in reason:
+        reason = "a prefix is not declared"
+    elif len(reason) > 120 or reason == "expected OPTIONAL":
+        # The parser lists every character that it would have taken, or the longest keyword that it tried.
+        reason = "this is not SPARQL"
+    near = shown[max(column - 31, 0) : column + 20].strip()
+    return _syntax_error(line, column, f"{reason}, near {near!r}" if near else reason)
+
+
+def _syntax_error(line: int, column: int, reason: str) -> BadInput:
+    return BadInput(
+        f"SPARQL syntax error at line {line}, column {column}: {reason}.", line=line, column=column
+    )
 
 
 def replace_variables(text: str, replacement: Callable[[str], str]) -> str:

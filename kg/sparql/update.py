@@ -1,30 +1,43 @@
 """Works out, in a worker, the change that an update's operations would make. It commits nothing."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import pyoxigraph as ox
 
 from kg.access import Caller
-from kg.errors import BadInput, Conflict, Forbidden, TocsinError
+from kg.errors import BadInput, Conflict, PastLimit, TocsinError
 from kg.index.layout import places
 from kg.index.query_index import IndexRef, QueryIndex, open_index
-from kg.sparql.dataset import evaluate
-from kg.sparql.outward import refuse_service
+from kg.sparql.confinement import mentions_service
+from kg.sparql.partners import Partners
+from kg.sparql.query import Query, evaluated
 from kg.sparql.update_syntax import VARIABLE, Manage, Modify, Operation, change_of
 from kg.store.change import Change
 from kg.store.view import View
 from kg.terms import Quad, Triple, blank, canonical, is_blank, is_iri, is_literal
 from kg.vocab import UNNAMED
+from kg.write.authorise import authorise_graphs
+
+_OWN_BLANK = re.compile(r"_:.{20,}")
 
 
-def evaluate_update(
-    ref: IndexRef, operations: list[Operation], base: str | None, caller: Caller, infer: bool
-) -> Change:
+class Update(NamedTuple):
+    operations: list[Operation]
+    base: str | None
+    caller: Caller
+    infer: bool
+    partners: Partners
+    max_triples: int
+
+
+def evaluate_update(ref: IndexRef, update: Update) -> Change:
     index = open_index(ref)
     with index.facts.read() as view, index.tentatively() as tentative:
-        draft = _Draft(index, view.unrestricted(), base, caller, infer)
-        for operation in operations:
+        draft = _Draft(index, view.unrestricted(), update)
+        for operation in update.operations:
             if isinstance(operation, Manage):
                 draft.manage(operation)
             else:
@@ -37,38 +50,70 @@ def evaluate_update(
 class _Draft:
     """The store as the operations so far would leave it."""
 
-    def __init__(self, index: QueryIndex, view: View, base: str | None, caller: Caller, infer: bool) -> None:
+    def __init__(self, index: QueryIndex, view: View, update: Update) -> None:
         self.state: dict[Quad, bool] = {}
         self._index = index
         self._view = view
-        self._base = base
-        self._caller = caller
-        self._infer = infer
+        self._update = update
+        self._caller = update.caller
         self._by_value: dict[Triple, set[Quad]] = defaultdict(set)
         self._unindexed: list[Quad] = []
+        self._created: set[str] = set()
+        self._matched = 0
 
     def modify(self, operation: Modify) -> None:
         if operation.where is None:
             self._set(operation.delete, operation.insert)
             return
-        refuse_service(operation.where, self._base)
-        try:
-            result = evaluate(
-                self._index, operation.where, self._base, operation.dataset, self._caller, self._infer
-            )
-        except SyntaxError as error:
-            raise BadInput(f"SPARQL syntax, in a WHERE clause: {str(error)[:400]}") from None
-        assert isinstance(result, ox.QuerySolutions)
-        names = [f"{VARIABLE}{variable.value}>" for variable in result.variables]
-        delete: list[Quad] = []
-        insert: list[Quad] = []
-        for solution in result:
-            row = {name: str(term) for name, term in zip(names, solution, strict=True) if term is not None}
+        delete: dict[Quad, None] = {}
+        insert: dict[Quad, None] = {}
+        for row in self._solutions(operation.where, operation):
             for quad in _instances(operation.delete, row):
-                delete += [held for held in self._held(quad) if held[3] == quad[3]] or [quad]
+                delete |= dict.fromkeys([held for held in self._held(quad) if held[3] == quad[3]] or [quad])
             if operation.insert:
-                insert += _instances(operation.insert, self._as_written(row))
-        self._set(delete, insert)
+                insert |= dict.fromkeys(_instances(operation.insert, self._as_written(row)))
+            if self._matched + len(delete) + len(insert) > self._update.max_triples:
+                raise PastLimit(
+                    f"The update is past the max_update_triples limit of {self._update.max_triples:,}. "
+                    "Nothing was changed. Make it in parts, with a LIMIT in a subquery."
+                )
+        self._matched += len(delete) + len(insert)
+        self._set([*delete], [*insert])
+
+    def _solutions(self, where: str, operation: Modify) -> Iterator[dict[str, str]]:
+        update = self._update
+        query = Query(where, update.caller, update.infer, update.base, operation.dataset)
+        made: dict[str, str] | None = {} if "bnode" in where.lower() else None
+        try:
+            with evaluated(
+                self._index, query, update.partners if mentions_service(where) else None
+            ) as result:
+                assert isinstance(result, ox.QuerySolutions)
+                names = [f"{VARIABLE}{variable.value}>" for variable in result.variables]
+                for solution in result:
+                    pairs = zip(names, solution, strict=True)
+                    yield {name: self._term(term, made) for name, term in pairs if term is not None}
+        except BadInput as error:
+            if line := error.extra.get("line"):
+                # The clause's first line is its prologue.
+                detail = error.detail.replace(f"line {line}", f"line {max(line - 1, 1)}", 1)
+                raise BadInput(detail, **error.extra | {"line": max(line - 1, 1)}) from None
+            raise
+
+    def _term(self, term: object, made: dict[str, str] | None) -> str:
+        if isinstance(term, ox.Triple) or (isinstance(term, ox.Literal) and term.direction):
+            raise BadInput(f"{str(term)[:200]} is RDF 1.2. Tocsin stores RDF 1.1.")
+        text = str(term)
+        if made is None or not isinstance(term, ox.BlankNode):
+            return text
+        # pyoxigraph takes the argument of BNODE for the label, which would join the nodes of separate updates.
+        if text not in made:
+            store = self._index.store
+            held = any(store.quads_for_pattern(term, None, None)) or any(
+                store.quads_for_pattern(None, None, term)
+            )
+            made[text] = text if held and _OWN_BLANK.fullmatch(text) else blank()
+        return made[text]
 
     def manage(self, operation: Manage) -> None:
         try:
@@ -88,31 +133,29 @@ class _Draft:
         return changes
 
     def _manage(self, verb: str, source: str, target: str) -> None:
-        if verb == "LOAD":
-            raise Forbidden(f"LOAD may not reach {source}: no endpoint is allowed.")
         if target in ("NAMED", "ALL"):
             named = {*self._view.graphs(), *(quad[3] for quad in self.state if quad[3])}
             graphs = [*filter(self._caller.may_write, named), *([UNNAMED] if target == "ALL" else [])]
             self._set([quad for graph in graphs for quad in self._content(graph)], [])
         elif verb == "CREATE":
-            if self._content(target):
+            if next(self._content(target), None):
                 raise Conflict(f"The graph {target} exists already.")
+            self._created.add(target)
         elif verb in ("CLEAR", "DROP"):
-            self._set(self._content(target), [])
+            self._set([*self._content(target)], [])
         elif source != target:
-            content = self._content(source)
-            if source and not content:
+            content = [*self._content(source)]
+            if source and not content and source not in self._created:
                 raise BadInput(f"There is no graph {source} to {verb.lower()}.")
-            replaced = [] if verb == "ADD" else self._content(target)
+            replaced = [] if verb == "ADD" else [*self._content(target)]
             self._set(
                 replaced + (content if verb == "MOVE" else []), [(*quad[:3], target) for quad in content]
             )
 
-    def _content(self, graph: str) -> list[Quad]:
-        if not self._caller.sees(graph):
-            raise Forbidden(f"{graph} is restricted, and {self._caller.name} has no grant for it.")
-        quads = [*self._view.within(graph).quads(), *(quad for quad in self.state if quad[3] == graph)]
-        return [quad for quad in dict.fromkeys(quads) if self.state.get(quad, True)]
+    def _content(self, graph: str) -> Iterator[Quad]:
+        self._caller.require_sight(graph)
+        yield from (quad for quad in self._view.within(graph).quads() if quad not in self.state)
+        yield from (quad for quad, present in self.state.items() if present and quad[3] == graph)
 
     def _held(self, quad: Quad) -> list[Quad]:
         """The quads, in any graph, whose triple has the same value."""
@@ -133,6 +176,8 @@ class _Draft:
         return written
 
     def _set(self, delete: list[Quad], insert: list[Quad]) -> None:
+        # The write path checks again, but nothing forbidden may reach the index even tentatively.
+        authorise_graphs(self._caller, {quad[3] for quad in delete + insert}, composed=False)
         self.state |= dict.fromkeys(delete, False) | dict.fromkeys(insert, True)
         self._unindexed += delete + insert
         for s, p, o, g in insert:

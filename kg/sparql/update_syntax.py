@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import pyoxigraph as ox
 
+from kg.errors import BadInput
 from kg.sparql.dataset import Dataset
-from kg.sparql.scanner import Scanner, replace_variables
+from kg.sparql.scanner import Scanner, check_limits, replace_variables
 from kg.store.change import Change
 from kg.terms import Quad, blank, from_ox, is_blank
 from kg.vocab import INTERNAL_PREFIX, UNNAMED
@@ -20,7 +21,7 @@ class Modify:
     delete: list[Quad] = field(default_factory=list)
     insert: list[Quad] = field(default_factory=list)
     where: str | None = None
-    dataset: Dataset = field(default_factory=Dataset)
+    dataset: Dataset | None = None
 
 
 @dataclass
@@ -36,13 +37,26 @@ class Manage:
 Operation = Modify | Manage
 
 
-def parse_update(text: str, base: str | None, using: Dataset) -> Change | list[Operation]:
-    """The operations, or the change itself when it does not depend on what the store holds."""
-    operations = _Parser(text, base, using).operations()
+def parse_update(text: str, base: str | None, using: Dataset | None) -> Change | list[Operation]:
+    """The operations, or the change itself when it does not depend on what the store holds.
+
+    pyoxigraph's SPARQL parser is not called, and its TriG parser recurses only into `<<`. So a short text
+    without that is safe to read outside a worker.
+    """
+    check_limits(text)
+    try:
+        return simplified(_Parser(text, base, using).operations())
+    except UnicodeError:
+        raise BadInput("The update holds half of a surrogate pair, which is not a character.") from None
+
+
+def simplified(operations: list[Operation]) -> Change | list[Operation]:
     state: dict[Quad, bool] = {}
     for operation in operations:
         if not isinstance(operation, Modify) or operation.where is not None:
             return operations
+        if len(operations) == 1:
+            return Change(add=operation.insert, remove=operation.delete)
         state |= dict.fromkeys(operation.delete, False) | dict.fromkeys(operation.insert, True)
     return change_of(state)
 
@@ -55,7 +69,7 @@ def change_of(state: dict[Quad, bool]) -> Change:
 
 
 class _Parser(Scanner):
-    def __init__(self, text: str, base: str | None, using: Dataset) -> None:
+    def __init__(self, text: str, base: str | None, using: Dataset | None) -> None:
         super().__init__(text, base)
         self._using = using
         self._labels: set[str] = set()
@@ -98,8 +112,8 @@ class _Parser(Scanner):
         while self.take("USING"):
             (named if self.take("NAMED") else default).append(self.iri())
         dataset = Dataset((graph,)) if graph and not default and not named else Dataset.of(default, named)
-        if self._using != Dataset():
-            if dataset != Dataset():
+        if self._using:
+            if dataset:
                 raise self.error("WITH and USING cannot be combined with using-graph-uri parameters")
             dataset = self._using
         self.expect("WHERE")
@@ -127,8 +141,11 @@ class _Parser(Scanner):
         return UNNAMED if self.take("DEFAULT", "GRAPH") == "DEFAULT" else self.iri()
 
     def _where(self) -> str:
+        """The clause as a query, laid out so that an error's line and column are those of the update."""
         start, end = self.block()
-        return f"{self.prologue}SELECT * WHERE {{{self.text[start:end]}}}"
+        line, column = self.place(start)
+        head = f"{self.prologue} SELECT * WHERE {{\n"
+        return head + "\n" * (line - 1) + " " * (column - 1) + self.text[start : end + 1]
 
     def _quads(self, variables: bool, blanks: bool) -> list[Quad]:
         start, end = self.block()

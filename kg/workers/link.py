@@ -2,19 +2,19 @@
 
 import os
 import signal
+import socket
 import sys
 import threading
-import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from multiprocessing.connection import Connection
 from typing import Any
 
-from kg.errors import PastLimit, TocsinError
+from kg.errors import PastLimit, TocsinError, report_fault
+from kg.workers.channel import Channel
 
 READY, CHUNK, DONE, FAILED, PAUSE, RESUME, ASK = range(7)
 
-_parent: Connection
+_parent: Channel
 
 
 def emit(chunk: bytes) -> None:
@@ -23,9 +23,9 @@ def emit(chunk: bytes) -> None:
 
 
 def ask(question: Any) -> Any:
-    """What the `answer` function that was given to `Worker.run` returns for this question."""
+    """Puts a question to the `answer` function that the task was run with."""
     _parent.send((ASK, question))
-    return _parent.recv()
+    return _parent.receive()
 
 
 @contextmanager
@@ -43,11 +43,11 @@ def main() -> None:
     # Ctrl-C reaches the whole process group, and the parent decides when its workers end.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    _parent = Connection(int(sys.argv[1]))
+    _parent = Channel(socket.socket(fileno=int(sys.argv[1])))
     try:
         _parent.send((READY, None))
         while True:
-            task, arguments = _parent.recv()
+            task, arguments = _parent.receive()
             try:
                 reply = DONE, task(*arguments)
             except Exception as error:
@@ -63,8 +63,7 @@ def _portable(error: Exception) -> TocsinError:
         return error
     if isinstance(error, RecursionError | MemoryError):
         return PastLimit("The input is too large, or nested too deeply, to be read.")
-    # The error's own message may quote a caller's data, which does not belong in the server's log.
-    print(type(error).__name__, *traceback.format_tb(error.__traceback__), file=sys.stderr)
+    report_fault("A worker's task", error)
     return TocsinError(f"A worker failed with {type(error).__name__}.")
 
 

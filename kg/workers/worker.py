@@ -2,27 +2,25 @@
 
 import contextlib
 import os
-import select
 import signal
 import socket
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Generator
-from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 import psutil
 
 from kg.errors import OutOfTime, PastLimit, Unavailable
 from kg.workers import link
+from kg.workers.channel import Channel
 
 T = TypeVar("T")
-#: Replies, in this process, to a task's `link.ask`.
-Answer = Callable[[Any], Any]
 
-_WATCH_MS = 50
+_WATCH_SECONDS = 0.05
 _CRASHES = {-signal.SIGSEGV, -signal.SIGABRT, -signal.SIGBUS, -signal.SIGILL}
+_MAIN = "from kg.workers.link import main; main()"
 
 
 class Worker:
@@ -30,6 +28,8 @@ class Worker:
 
     def __init__(self, slot: int, memory_mb: int) -> None:
         self.slot = slot
+        #: How many processes this slot has had.
+        self.starts = 0
         self._memory_mb = memory_mb
         self._process: subprocess.Popen[bytes] | None = None
         self._retired = False
@@ -38,24 +38,41 @@ class Worker:
     def running(self) -> bool:
         return (process := self._process) is not None and process.poll() is None
 
-    def run(self, task: Callable[..., T], *arguments: Any, timeout: float, answer: Answer | None = None) -> T:
+    @property
+    def memory(self) -> int:
+        """Resident bytes."""
+        with contextlib.suppress(psutil.Error):
+            if self._process:
+                return self._usage.memory_info().rss
+        return 0
+
+    def run(
+        self,
+        task: Callable[..., T],
+        *arguments: Any,
+        timeout: float,
+        answer: Callable[[Any], Any] | None = None,
+    ) -> T:
         """Calls a module-level function in the worker. Arguments and result must pickle."""
-        try:
-            next(self.stream(task, *arguments, timeout=timeout, answer=answer))
-        except StopIteration as end:
-            return end.value  # type: ignore[no-any-return]
-        raise TypeError(f"{task.__name__} emits output, and must be streamed")
+        return result_of(self.stream(task, *arguments, timeout=timeout, answer=answer))
 
     def stream(
-        self, task: Callable[..., T], *arguments: Any, timeout: float, answer: Answer | None = None
+        self,
+        task: Callable[..., T],
+        *arguments: Any,
+        timeout: float,
+        watch: Callable[[float], None] | None = None,
+        answer: Callable[[Any], Any] | None = None,
     ) -> Generator[bytes, None, T]:
-        """Yields what the task emits and returns its result. Closing it early kills the process."""
+        """Yields what the task emits and returns its result. Closing it early kills the process.
+
+        `watch` is told now and then how many seconds the task has had, and may end it by raising.
+        `answer` replies to the task's calls of `link.ask`.
+        """
         finished = False
         try:
-            if not self.running:
-                self._start()
-            self._connection.send((task, arguments))
-            kind, value = yield from self._listen(timeout, answer)
+            self._send((task, arguments))
+            kind, value = yield from self._listen(timeout, watch, answer)
             finished = True
         except (EOFError, OSError):
             raise self._cause_of_death() from None
@@ -71,7 +88,7 @@ class Worker:
         if process:
             process.kill()
             process.communicate()
-            self._connection.close()
+            self._channel.close()
 
     def retire(self) -> None:
         """Ends the process for good. Any thread may call this, even during a task."""
@@ -80,32 +97,54 @@ class Worker:
             process.kill()
             process.wait()
 
-    def _listen(self, timeout: float, answer: Answer | None) -> Generator[bytes, None, tuple[int, Any]]:
-        deadline, paused_at = time.monotonic() + timeout, None
-        while True:
-            if self._poll.poll(_WATCH_MS):
-                kind, value = self._connection.recv()
-                if kind == link.CHUNK:
-                    yield value
-                elif kind == link.ASK and answer:
-                    self._connection.send(answer(value))
-                elif kind == link.PAUSE:
-                    paused_at = time.monotonic()
-                elif kind == link.RESUME and paused_at is not None:
-                    deadline, paused_at = deadline + time.monotonic() - paused_at, None
-                else:
-                    return kind, value
-            if paused_at is None:
-                self._check_limits(deadline, timeout)
+    def _send(self, message: Any) -> None:
+        if self._process:
+            try:
+                self._channel.send(message)
+            except OSError:
+                pass  # It died while idle.
+            else:
+                return
+        self._start()
+        self._channel.send(message)
 
-    def _check_limits(self, deadline: float, timeout: float) -> None:
-        if time.monotonic() > deadline:
-            raise OutOfTime(f"The work was stopped at its time limit of {timeout:g} s.")
-        with contextlib.suppress(psutil.Error):
-            if self._usage.memory_info().rss > self._memory_mb << 20:
-                raise PastLimit(
-                    f"The work was stopped at the worker_memory_mb limit of {self._memory_mb} MB."
-                )
+    def _listen(
+        self, timeout: float, watch: Callable[[float], None] | None, answer: Callable[[Any], Any] | None
+    ) -> Generator[bytes, None, tuple[int, Any]]:
+        began = checked = time.monotonic()
+        paused_at: float | None = None
+        # What catching up with the log leaves in memory is not the caller's doing.
+        floor, long = 0, False
+        while True:
+            kind, value = self._channel.receive() or (None, None)
+            if kind in (link.DONE, link.FAILED):
+                # Memory that the allocator keeps would count against the next caller.
+                if long and self.memory > self._memory_mb << 19:
+                    self.stop()
+                return kind, value
+            if kind == link.CHUNK:
+                yield value
+            elif kind == link.ASK and answer:
+                self._channel.send(answer(value))
+            now = time.monotonic()
+            if kind == link.PAUSE:
+                paused_at = paused_at or now
+            elif kind == link.RESUME and paused_at:
+                began, paused_at = began + now - paused_at, None
+                floor = max(0, self.memory - (self._memory_mb << 19))
+            if paused_at:
+                long = True
+            elif now - checked >= _WATCH_SECONDS:
+                checked, long = now, True
+                self._check_limits(now - began, timeout, floor)
+                if watch:
+                    watch(now - began)
+
+    def _check_limits(self, seconds: float, timeout: float, floor: int) -> None:
+        if seconds > timeout:
+            raise OutOfTime(f"The work was stopped at its time limit of {timeout:g} s (query_timeout).")
+        if self.memory - floor > self._memory_mb << 20:
+            raise PastLimit(f"The work was stopped at the worker_memory_mb limit of {self._memory_mb} MB.")
 
     def _start(self) -> None:
         self.stop()
@@ -113,27 +152,35 @@ class Worker:
             raise Unavailable("The store is closed.")
         ours, theirs = socket.socketpair()
         with theirs:
-            self._connection = Connection(ours.detach())
-            self._process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-c",
-                    "from kg.workers.link import main; main()",
-                    str(theirs.fileno()),
-                ],
+            self._channel = Channel(ours, _WATCH_SECONDS)
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _MAIN, str(theirs.fileno())],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "MALLOC_ARENA_MAX": "2"},
             )
-        self._usage = psutil.Process(self._process.pid)
-        self._poll = select.poll()
-        self._poll.register(self._connection.fileno(), select.POLLIN)
-        self._connection.recv()
+        self._usage = psutil.Process(process.pid)
+        self._process = process
+        self.starts += 1
+        while not self._channel.receive():
+            pass
 
     def _cause_of_death(self) -> Exception:
         with contextlib.suppress(subprocess.TimeoutExpired):
             if self._process and self._process.wait(1) in _CRASHES:
-                return PastLimit("The input is nested too deeply, or expands too far, to be read.")
+                return PastLimit(
+                    "The input is past the limit of the parser's stack: it is nested too deeply, "
+                    "or chains too many parts together."
+                )
         return Unavailable("The worker ended before it answered. Nothing was changed; try again.")
+
+
+def result_of(stream: Generator[bytes, None, T]) -> T:
+    """The result of a task that emits nothing."""
+    try:
+        next(stream)
+    except StopIteration as end:
+        return end.value  # type: ignore[no-any-return]
+    stream.close()
+    raise TypeError("The task emits output, and must be streamed")

@@ -1,51 +1,140 @@
 """The SPARQL 1.1 Protocol."""
 
-from typing import Any
-
-from flask import Response, request
+from functools import lru_cache
 
 from kg.access import Role
-from kg.errors import BadInput
-from kg.formats.rdf import RDF_TYPES
+from kg.errors import BadInput, UnsupportedFormat
+from kg.formats.rdf import RDF_TYPES, write_rdf
+from kg.sparql.answer import Answer
 from kg.sparql.dataset import Dataset
-from kg.sparql.query import Query
+from kg.sparql.description import describe
+from kg.sparql.query import SOLUTION_TYPES, Query
 from kg.store.change import Change
 from kg.terms import iri
 from kg.write.request import Request
 from kg_server.routing import Context, route
+from kg_server.wire import (
+    FORM,
+    JSON,
+    Environ,
+    Parameters,
+    Reply,
+    answer_reply,
+    as_text,
+    body_of,
+    can_abort,
+    json_reply,
+    media_type_of,
+    origin_of,
+    preferred,
+    query_string,
+)
 
-_SOLUTIONS = [
-    "application/sparql-results+json",
-    "application/sparql-results+xml",
-    "text/csv",
-    "text/tab-separated-values",
-]
 _BODIES = {"application/sparql-query": "query", "application/sparql-update": "update"}
+#: The names that the `format` parameter takes besides media types, each as an Accept header.
+_FORMATS = {
+    "json": JSON,
+    "xml": "application/xml",
+    "csv": "text/csv",
+    "tsv": "text/tab-separated-values",
+    "turtle": "text/turtle",
+    "ntriples": "application/n-triples",
+    "nquads": "application/n-quads",
+    "trig": "application/trig",
+    "json-ld": "application/ld+json",
+}
+_RESULTS = [*SOLUTION_TYPES, *RDF_TYPES]
+_QUERY = {
+    "query": "The query. A GET without one gives the service description.",
+    "default-graph-uri": "A graph of the default graph, in place of FROM. Repeatable.",
+    "named-graph-uri": "A named graph, in place of FROM NAMED. Repeatable.",
+    "infer": "`false` leaves inferred triples out.",
+    "format": f"In place of Accept: a media type, or one of {', '.join(_FORMATS)}.",
+}
+_UPDATE = {
+    "using-graph-uri": "A graph of an update's default graph, in place of USING. Repeatable.",
+    "using-named-graph-uri": "A named graph of an update, in place of USING NAMED. Repeatable.",
+    "dry-run": "`true` reports what an update would change, and changes nothing.",
+    "message": "An update's commit message.",
+}
 
 
-@route("GET", "/sparql", Role.READER, produces=[*_SOLUTIONS, *RDF_TYPES])
-@route("POST", "/sparql", Role.READER, consumes=dict.fromkeys(_BODIES), produces=[*_SOLUTIONS, *RDF_TYPES])
-def sparql(context: Context) -> Response | dict[str, Any]:
-    """Run a SPARQL query or update."""
-    given = request.values.to_dict()
-    if request.mimetype in _BODIES:
-        given[_BODIES[request.mimetype]] = request.get_data(as_text=True)
-    infer = given.get("infer") != "false"
-    if "update" in given and request.method == "POST":
-        write = Request(Change(), context.caller, given.get("message", ""), given.get("dry-run") == "true")
-        using = _dataset("using-graph-uri", "using-named-graph-uri")
-        return context.graph.sparql.update(given["update"], write, request.base_url, using, infer).to_json()
-    if "query" not in given:
-        raise BadInput("Send a query, or POST an update.")
-    types = (
-        request.accept_mimetypes.best_match(offered, offered[0]) for offered in (_SOLUTIONS, list(RDF_TYPES))
+@route("GET", "/sparql", Role.READER, produces=_RESULTS, parameters=_QUERY, direct=True)
+def get_sparql(context: Context) -> Reply:
+    """Run a SPARQL query, or give the service description."""
+    given = query_string(context.environ)
+    if "update" in given:
+        raise BadInput("An update must be sent with POST.")
+    if "query" in given:
+        return _query(context, given)
+    quads = describe(context.graph, _base(context.environ), context.caller)
+    media_type = _types(context.environ, given)[1] or "text/turtle"
+    return answer_reply(Answer(media_type, write_rdf(quads, media_type)))
+
+
+@route(
+    "POST",
+    "/sparql",
+    Role.READER,
+    consumes=dict.fromkeys([*_BODIES, FORM]),
+    produces=[*_RESULTS, JSON],
+    parameters={name: text for name, text in (_QUERY | _UPDATE).items() if name != "query"},
+    direct=True,
+)
+def post_sparql(context: Context) -> Reply:
+    """Run a SPARQL query or update, sent as the body or in a form. An update needs the operator role."""
+    environ = context.environ
+    given, media_type, body = query_string(environ), media_type_of(environ), body_of(environ)
+    if media_type == FORM:
+        given.read(body)
+    elif media_type in _BODIES:
+        given.setdefault(_BODIES[media_type], []).append(as_text(body, "The body"))
+    elif body or media_type:
+        raise UnsupportedFormat(f"Send the body as {', '.join(_BODIES)} or {FORM}.")
+    if ("query" in given) == ("update" in given):
+        raise BadInput("Send either a query or an update.")
+    if "query" in given:
+        return _query(context, given)
+    write = Request(Change(), context.caller, given.one("message") or "", given.switch("dry-run"))
+    using = _dataset(given, "using-graph-uri", "using-named-graph-uri")
+    text, infer = given.one("update") or "", given.switch("infer", True)
+    return json_reply(context.graph.sparql.update(text, write, _base(environ), using, infer).to_json())
+
+
+def _query(context: Context, given: Parameters) -> Reply:
+    environ = context.environ
+    query = Query(
+        given.one("query") or "",
+        context.caller,
+        given.switch("infer", True),
+        _base(environ),
+        _dataset(given, "default-graph-uri", "named-graph-uri"),
+        *_types(environ, given),
     )
-    dataset = _dataset("default-graph-uri", "named-graph-uri")
-    answer = context.graph.sparql.answer(
-        Query(given["query"], context.caller, infer, request.base_url, dataset, *types)
+    return answer_reply(context.graph.sparql.answer(query, whole=not can_abort(environ)))
+
+
+def _base(environ: Environ) -> str:
+    return f"{origin_of(environ)}/sparql"
+
+
+def _dataset(given: Parameters, default: str, named: str) -> Dataset | None:
+    if default not in given and named not in given:
+        return None
+    # Query forms send these parameters empty when their fields are.
+    return Dataset.of(*([iri(value) for value in given.get(name, ()) if value] for name in (default, named)))
+
+
+def _types(environ: Environ, given: Parameters) -> tuple[str | None, str | None]:
+    return _negotiated(environ.get("HTTP_ACCEPT", ""), given.get("format", [""])[0])
+
+
+@lru_cache(maxsize=256)
+def _negotiated(accept: str, form: str) -> tuple[str | None, str | None]:
+    """The media types for rows and for triples. Which of them is needed is known only in the worker."""
+    asked = _FORMATS.get(form.lower(), form)
+    rows, triples = (
+        (preferred(asked, offered) if asked else None) or preferred(accept, offered)
+        for offered in (tuple(SOLUTION_TYPES), tuple(RDF_TYPES))
     )
-    return Response(answer.chunks, mimetype=answer.media_type, headers={"Content-Length": str(answer.size)})
-
-
-def _dataset(*parameters: str) -> Dataset:
-    return Dataset.of(*([iri(value) for value in request.values.getlist(name)] for name in parameters))
+    return rows, triples
