@@ -11,7 +11,7 @@ from kg.calls.language.weights import Array, Weights
 from kg.calls.language.words import Span, Word, denied, sound
 
 _MOST_DECIDING = 6
-_MEANING, _PAIR, _PRIOR = 0.35, 0.2, 0.2
+_PAIR = 0.5
 
 
 class Feature(NamedTuple):
@@ -22,6 +22,7 @@ class Feature(NamedTuple):
 
 
 def features(words: Sequence[Word]) -> list[Feature]:
+    """A name starts with its kind: word, bigram, characters, meaning, pair of meanings, or prior weight."""
     negated = denied(words)
     marks = ["!" if no else "" for no in negated]
     sounds = [sound(word.text) for word in words]
@@ -52,9 +53,9 @@ def _cue_features(words: Sequence[Word], marks: list[str]) -> Iterator[Feature]:
     for meaning, ways in said.items():
         # A second way of saying the same thing adds to the evidence, but less than the first did.
         strength = min(len(ways), 4) ** 0.5
-        yield Feature(f"m:{meaning}", _MEANING * strength, where[meaning])
+        yield Feature(f"m:{meaning}", strength, where[meaning])
         for category, weight in lexicon().weights.get(meaning, {}).items():
-            yield Feature(f"prior:{category}", _PRIOR * weight * strength, where[meaning])
+            yield Feature(f"prior:{category}", weight * strength, where[meaning])
     for one, other in combinations(sorted(said), 2):
         yield Feature(f"p:{one}+{other}", _PAIR, where[one] + where[other])
 
@@ -77,7 +78,7 @@ class Evidence:
         ):
             for index in feature.sources:
                 shares[index] += part / len(feature.sources)
-        least = max(max(shares, default=0.0) / 5, 0.2)
+        least = max(max(shares, default=0.0) / 4, 0.2)
         runs: list[tuple[Span, float]] = []
         for word, share in zip(self._words, shares, strict=True):
             if share < least:

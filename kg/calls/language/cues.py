@@ -69,14 +69,9 @@ def _slots(phrase: str) -> Iterator[_Slot]:
         if part != _GAP:
             choices = part.split("|")
             words = frozenset(sound(choice) for choice in choices if not choice.endswith("*"))
-            stems = tuple(stem for choice in choices if choice.endswith("*") for stem in _stems(choice[:-1]))
+            stems = tuple(sound(choice[:-1]) for choice in choices if choice.endswith("*"))
             yield _Slot(words, stems, after_gap)
         after_gap = part == _GAP
-
-
-def _stems(stem: str) -> set[str]:
-    """A last c or g sounds one way before an a and another before an e."""
-    return {sound(stem + vowel).removesuffix(vowel) for vowel in "ae"} if stem[-1] in "cg" else {sound(stem)}
 
 
 def _match(slots: list[_Slot], sounds: list[str], first: int) -> int | None:

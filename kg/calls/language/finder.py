@@ -1,6 +1,6 @@
 """Finds people and places with a conditional random field over each word's context and the lists."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,9 @@ from kg.calls.language.words import Span, Word, sound
 PERSON, PLACE, OUTSIDE = "PER", "LOC", "O"
 #: What an anonymised transcript has in place of a name.
 MASKS = {"[per]": PERSON, "[loc]": PLACE}
+
+#: Starts the name of a row that has no weights, and only records an everyday word.
+SEEN = "seen:"
 
 _MARGIN = 3
 
@@ -26,11 +29,16 @@ def transition(previous_tag: str) -> str:
     return f"after:{previous_tag}"
 
 
-def word_features(words: Sequence[Word], unlisted: Collection[int] = ()) -> list[list[str]]:
-    """Training passes `unlisted`, the words to treat as missing from the lists of names and places."""
+def word_features(
+    words: Sequence[Word], seen: Container[str], unlisted: Container[int] = ()
+) -> list[list[str]]:
+    """`seen` has the words that training met outside any name.
+
+    Training passes `unlisted`, the words to treat as missing from the lists of names and places.
+    """
     edge = ["^"] * _MARGIN
     texts = [*edge, *("0" if word.text.isdigit() else word.text for word in words), *edge]
-    kinds = [*edge, *_kinds(words, unlisted), *edge]
+    kinds = [*edge, *_kinds(words, seen, unlisted), *edge]
     cased = any(word.capitalised and not word.after_pause for word in words[1:])
     rows = []
     for at, word in enumerate(words, _MARGIN):
@@ -43,6 +51,10 @@ def word_features(words: Sequence[Word], unlisted: Collection[int] = ()) -> list
             *(f"k012={k} {j1} {j2}", f"wk={w1} {k}", f"wwk={w2} {w1} {k}", f"kw={k} {n1}"),
             *(f"kwk={k2} {w1} {k}", f"end2={w[-2:]}", f"end3={w[-3:]}", f"end4={w[-4:]}"),
             *(f"is={part}" for part in k.split("+")),
+            *(f"wis={w1} {part}" for part in k.split("+")),
+            *(f"was={part}" for part in k1.split("+")),
+            *(f"next={part}" for part in j1.split("+")),
+            *(f"wasis={before} {part}" for before in k1.split("+") for part in k.split("+")),
         ]
         if at - _MARGIN not in unlisted:
             row += [f"w={w}", f"w-10={w1} {w}", f"w01={w} {n1}", f"k-1w={k1} {w}", f"wk+1={w} {j1}"]
@@ -55,7 +67,7 @@ def word_features(words: Sequence[Word], unlisted: Collection[int] = ()) -> list
     return rows
 
 
-def _kinds(words: Sequence[Word], unlisted: Collection[int]) -> list[str]:
+def _kinds(words: Sequence[Word], seen: Container[str], unlisted: Container[int]) -> list[str]:
     lists = gazetteer()
     sounds = ["" if index in unlisted else sound(word.text) for index, word in enumerate(words)]
     kinds: list[list[str]] = [[] for _ in words]
@@ -69,6 +81,8 @@ def _kinds(words: Sequence[Word], unlisted: Collection[int]) -> list[str]:
             "first": spoken in lists.first_names,
             "surname": spoken in lists.surnames,
             "common": word.text in lists.common,
+            "word": word.text not in lists.common and (word.text in seen or word.text in lists.vocabulary),
+            "verb": lists.is_verb(word.text),
             "relation": word.text in lists.relations,
             "number": word.text[-1].isdigit(),
         }
@@ -79,6 +93,7 @@ def _kinds(words: Sequence[Word], unlisted: Collection[int]) -> list[str]:
 class Finder:
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
+        self._seen = {name.removeprefix(SEEN) for name in weights.features if name.startswith(SEEN)}
         self._moves = weights.table[[weights.row[transition(tag)] for tag in weights.labels]]
 
     def find(self, words: Sequence[Word]) -> list[Mention]:
@@ -103,7 +118,8 @@ class Finder:
             return []
         row, table = self._weights.row, self._weights.table
         scores = [
-            table[[row[name] for name in names if name in row]].sum(axis=0) for names in word_features(words)
+            table[[row[name] for name in names if name in row]].sum(axis=0)
+            for names in word_features(words, self._seen)
         ]
         best, origins = scores[0], []
         for score in scores[1:]:

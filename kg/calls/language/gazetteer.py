@@ -1,10 +1,18 @@
 """The lists of first names, surnames, places and the words that come with them."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 
 from kg.calls.language import DATA
 from kg.calls.language.words import plain, sound
+
+_PRONOUNS = re.compile(r"(?:(?<=r)|(?<=ndo)|(?<=en))(?:me|te|se|nos|l[aeo]s?){1,2}$")
+_ENDINGS = {
+    "ar": "ar o a as an amos e en aba aban abamos aron ando ado ada ados adas ara aran aria",
+    "er": "er o e es en emos a an i ia ian iamos io ieron iendo ido ida idos idas iera",
+    "ir": "ir o e es en imos a an i ia ian iamos io ieron iendo ido ida idos idas iera",
+}
 
 
 def entries(name: str) -> list[str]:
@@ -37,9 +45,16 @@ class Gazetteer:
         self.first_names = frozenset(map(sound, entries("first-names")))
         self.surnames = frozenset(map(sound, entries("surnames")))
         self.common = frozenset(entries("common-words"))
+        self.vocabulary = frozenset(word + plural for word in entries("words") for plural in ("", "s", "es"))
+        self._verbs = frozenset(
+            verb[:-2] + ending for verb in entries("verbs") for ending in _ENDINGS[verb[-2:]].split()
+        )
         self.relations = frozenset(entries("relations"))
         self.places = Phrases([*entries("towns"), *entries("streets"), *entries("districts")])
         self.heads = Phrases(entries("place-words"))
+
+    def is_verb(self, word: str) -> bool:
+        return word in self._verbs or _PRONOUNS.sub("", word) in self._verbs
 
     def is_public(self, place: str) -> bool:
         """Whether listed places and words such as "calle" make up all of it, so that it names nobody."""

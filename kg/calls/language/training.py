@@ -13,12 +13,13 @@ import numpy as np
 import pycrfsuite
 from sklearn.feature_extraction import DictVectorizer
 from sklearn.linear_model import LogisticRegression
+from sklearn.naive_bayes import MultinomialNB
 
 from kg.calls.language import DATA
 from kg.calls.language.analyser import without_mentions
 from kg.calls.language.classifier import features
 from kg.calls.language.corpus import Example, rewrite, training_calls
-from kg.calls.language.finder import OUTSIDE, PERSON, transition, word_features
+from kg.calls.language.finder import OUTSIDE, PERSON, SEEN, transition, word_features
 from kg.calls.language.gazetteer import entries
 from kg.calls.language.weights import Weights
 from kg.calls.language.words import Word, plain, split
@@ -35,25 +36,38 @@ def train_classifier(examples: Sequence[Example]) -> Weights:
         rows.append(row)
     seen = Counter(name for row in rows for name in row)
     rows = [{name: value for name, value in row.items() if seen[name] > 1 or name[0] == "w"} for row in rows]
-    # The lexicon was written with these calls in mind, and will miss more of other people's. A copy of
-    # each call without its cues makes the words carry weight of their own.
-    bare = [{name: value for name, value in row.items() if name[0] in "wbc"} for row in rows]
     vectoriser = DictVectorizer()
-    model = LogisticRegression(C=12, fit_intercept=False, max_iter=300)
-    model.fit(
-        vectoriser.fit_transform(rows + bare),
-        [example.label for example in examples] * 2,
-        sample_weight=[1.0] * len(rows) + [0.3] * len(bare),
-    )
-    return Weights(vectoriser.feature_names_, model.classes_.tolist(), model.coef_.T.astype(np.float32))
+    matrix = vectoriser.fit_transform(rows)
+    truth = [example.label for example in examples]
+    labels = sorted(set(truth))
+    kinds = np.array([name.partition(":")[0] for name in vectoriser.feature_names_])
+    wording, cues = np.isin(kinds, ["w", "b", "c", "bias"]), np.isin(kinds, ["m", "p", "bias"])
+    # Four experts are fitted apart and summed. Fitted as one, the model leans on the lexicon, which was
+    # written with these calls in mind, and is lost when a caller says something that it lacks.
+    table = np.zeros((len(kinds), len(labels)), np.float32)
+    for columns, strength, share in [(wording, 30, 0.4), (cues, 2.7, 0.5)]:
+        model = LogisticRegression(C=strength, fit_intercept=False, max_iter=500)
+        table[columns] += share * model.fit(matrix[:, columns], truth).coef_.T
+    bayes = MultinomialNB(alpha=0.02).fit(matrix[:, wording], truth).feature_log_prob_.T
+    table[wording] += 0.13 * (bayes - bayes.mean(axis=1, keepdims=True))
+    for column, label in enumerate(labels):
+        table[vectoriser.vocabulary_[f"prior:{label}"], column] = 0.35
+    return Weights(vectoriser.feature_names_, labels, table)
 
 
 def train_finder(examples: Sequence[Example]) -> Weights:
     chance = random.Random(0)
     trainer = pycrfsuite.Trainer(params={"c1": 0.05, "c2": 0.5, "max_iterations": 90}, verbose=False)
     trainer.set("feature.possible_transitions", True)
+    counts = Counter(
+        word
+        for example in examples
+        for word in {word.text for word in without_mentions(split(example.text), example.mentions)}
+    )
+    # A word that only this call has stands for those that the finder will meet for the first time.
+    elsewhere = {word for word, count in counts.items() if count > 1}
     for words, tags, unlisted in _tagged(examples, chance):
-        trainer.append(word_features(words, unlisted), tags)
+        trainer.append(word_features(words, elsewhere, unlisted), tags)
     with tempfile.TemporaryDirectory() as folder:
         trainer.train(path := str(Path(folder, "model")))
         tagger = pycrfsuite.Tagger()
@@ -63,6 +77,7 @@ def train_finder(examples: Sequence[Example]) -> Weights:
     found = learnt.state_features | {(transition(a), b): w for (a, b), w in learnt.transitions.items()}
     labels = sorted(learnt.labels)
     names = sorted({name for (name, _), weight in found.items() if abs(weight) > 0.01 or "=" not in name})
+    names += sorted(SEEN + word for word in counts)
     return Weights(
         names, labels, np.array([[found.get((n, tag), 0) for tag in labels] for n in names], np.float32)
     )
