@@ -12,11 +12,11 @@ from kg.bundled.seed import bundled_change
 from kg.calls.service import Calls
 from kg.engine import Engine
 from kg.modules.service import Modules
+from kg.translation.service import Translator
 from kg.vocabulary import LiveVocabulary
 
 _SERVICES = {
     "mappings": ("kg.mappings.service", "Mappings"),
-    "translator": ("kg.translation.service", "Translator"),
     "messages": ("kg.messaging.service", "Messages"),
     "incidents": ("kg.incidents.service", "Incidents"),
 }
@@ -44,6 +44,7 @@ class KnowledgeGraph(Engine):
                     self.write(bundled_change(), message="Load the bundled modules, shapes and mappings")
                 self.log.put_record("store", "started", b"")
             self.vocabulary = LiveVocabulary(self)
+            self.translator = Translator(self, self.vocabulary)
             self.modules = Modules(self)
             self.calls = Calls(self)
             for attribute, (module, name) in _SERVICES.items():

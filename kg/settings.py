@@ -129,3 +129,5 @@ CALLS_TIME_ZONE = Setting(
 CALLS_MIN_CONFIDENCE = Setting(
     "calls_min_confidence", 0.5, "The probability under which a call's category is left unknown."
 )
+TRANSLATE_CHARACTERS = Setting("translate_characters", 100_000, "Length of one text to translate.")
+TRANSLATE_RECEIVERS = Setting("translate_receivers", 32, "Receivers of one translation.")

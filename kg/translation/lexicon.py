@@ -1,0 +1,182 @@
+"""The names of a set of terms, indexed for matching: codes by their letters, labels word by word."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import lru_cache
+from itertools import accumulate
+from typing import NamedTuple
+
+from rapidfuzz.distance import OSA
+
+from kg.translation.languages import CONNECTIVES, dictionary_forms
+from kg.translation.tokens import spaced, squeeze, tokenise, words_of
+from kg.vocabulary import Kind, Term, Text
+from kg.vocabulary.annotations import looks_like_code
+
+#: A module this many imports away, such as an upper ontology, is background: not words that the agency chose.
+BACKGROUND = 2
+#: Marks that may be left out of a name, like its connectives.
+SOFT_MARKS = frozenset("-',/()")
+LONGEST_WORD = 40
+_SHORTEST_SLIP = 4
+_SHORTEST_CODE_SLIP = 7
+
+
+class Fit(IntEnum):
+    """How closely a typed word matches a name's word, the best first."""
+
+    EXACT = 0
+    INFLECTED = 1
+    #: The name has the plural, and the singular was typed.
+    SINGULAR = 2
+    SLIP = 3
+
+
+class Name(NamedTuple):
+    term: Term
+    text: str
+    lang: str
+    #: How many imports lie between the sender's module and the term's.
+    distance: int
+    #: It is the end of the term's IRI, which yields to any label.
+    from_iri: bool = False
+
+
+class Phrase(NamedTuple):
+    name: Name
+    #: The places, counted in words, before which the name has a connective or a mark.
+    gaps: frozenset[int]
+    #: It is a name of several words run together, so it is surely not an everyday word.
+    compound: bool = False
+
+
+@dataclass(slots=True)
+class Node:
+    following: dict[str, "Node"] = field(default_factory=dict)
+    phrases: list[Phrase] = field(default_factory=list)
+
+
+class Lexicon:
+    def __init__(self, terms: Iterable[Term], distances: Mapping[str, int]) -> None:
+        self.names: list[Name] = []
+        #: Every name by its squeezed text, for a term that is given alone.
+        self.whole: dict[str, list[Name]] = {}
+        self.codes: dict[str, list[Name]] = {}
+        #: Each start of a code's key, and the places inside each key where a separator is natural.
+        self.code_starts: set[str] = set()
+        self.code_breaks: dict[str, set[int]] = {}
+        self.root = Node()
+        self._words: dict[str, set[str]] = {}
+        self._by_singular: dict[str, set[str]] = {}
+        self._by_deletion: dict[str, set[str]] = {}
+        for term in terms:
+            self._add_term(term, distances[term.module or ""])
+        self.long_codes = [key for key in self.codes if len(key) >= _SHORTEST_CODE_SLIP and key.isalpha()]
+        self.fits = lru_cache(maxsize=8192)(self._fits)
+
+    def joins(self, typed: str) -> list[tuple[str, Fit]]:
+        """As `fits`, for two typed words run together: only a name's word or its plain plural."""
+        forms = ((typed, Fit.EXACT), (typed.removesuffix("s"), Fit.INFLECTED))
+        return [(word, fit) for word, fit in forms if word in self._words][:1]
+
+    def _fits(self, typed: str) -> tuple[tuple[str, Fit], ...]:
+        """The words of names that a folded word may stand for."""
+        found: dict[str, Fit] = {}
+        if len(typed) >= _SHORTEST_SLIP and typed.isalpha():
+            for form in (typed, typed[:-1]) if typed[-1] == "s" else (typed,):
+                for key in (form, *_deletions(form)):
+                    for word in self._by_deletion.get(key, ()):
+                        if OSA.distance(form, word, score_cutoff=1) <= 1:
+                            found[word] = Fit.SLIP
+        found.update(dict.fromkeys(self._by_singular.get(typed, ()), Fit.SINGULAR))
+        for form in dictionary_forms(typed, ""):
+            if any(form in dictionary_forms(typed, lang) for lang in self._words.get(form, ())):
+                found[form] = Fit.INFLECTED
+        if typed in self._words:
+            found[typed] = Fit.EXACT
+        return tuple(found.items())
+
+    def _add_term(self, term: Term, distance: int) -> None:
+        for text in term.acronyms:
+            self._add_code(self._name(term, text, distance))
+        for text in (*term.labels, *term.hidden):
+            name = self._name(term, text, distance)
+            if looks_like_code(text.text):
+                self._add_code(name)
+            elif not term.is_data or " " in text.text or any(map(str.isdigit, text.text)):
+                self._add_phrase(name, text.text)
+        local = term.local_name
+        name = self._name(term, Text(local, ""), distance, from_iri=True)
+        unlabelled = not (term.labels or term.acronyms)
+        if looks_like_code(local):
+            if any(map(str.isupper, local)) and (unlabelled or term.kind is Kind.INSTANCE):
+                self._add_code(name)
+        elif not term.is_data and (
+            "_" in local or (unlabelled and (term.kind is not Kind.PROPERTY or spaced(local) != local))
+        ):
+            self._add_phrase(name, spaced(local))
+
+    def _name(self, term: Term, text: Text, distance: int, from_iri: bool = False) -> Name:
+        name = Name(term, text.text, text.lang, distance, from_iri)
+        self.whole.setdefault(squeeze(text.text), []).append(name)
+        if not from_iri or not (term.labels or term.acronyms or term.is_data):
+            self.names.append(name)
+        return name
+
+    def _add_code(self, name: Name) -> None:
+        if key := squeeze(name.text):
+            self.codes.setdefault(key, []).append(name)
+            self.code_starts.update(accumulate(key))
+            words = words_of(name.text)
+            breaks = self.code_breaks.setdefault(key, set())
+            breaks.update(len(squeeze(" ".join(words[:count]))) for count in range(1, len(words)))
+            breaks.update(i for i in range(1, len(key)) if key[i].isalpha() != key[i - 1].isalpha())
+
+    def _add_phrase(self, name: Name, text: str) -> None:
+        parts = [token.folded for token in tokenise(text)]
+        while parts and not parts[-1][:1].isalnum():
+            parts.pop()
+        words: list[str] = []
+        gaps = set()
+        for place, part in enumerate(parts):
+            if words and place < len(parts) - 1 and (part in CONNECTIVES or part in SOFT_MARKS):
+                gaps.add(len(words))
+            else:
+                words.append(part)
+        if not words:
+            return
+        self._insert(words, Phrase(name, frozenset(gaps)))
+        if name.distance < BACKGROUND and len(words) > 1:
+            if "-" in parts:
+                self._add_phrase(name, " ".join(parts).replace(" - ", ""))
+            for whole in {"".join(words), squeeze(text)}:
+                self._insert([whole], Phrase(name, frozenset(), compound=True))
+
+    def _insert(self, words: list[str], phrase: Phrase) -> None:
+        node, name = self.root, phrase.name
+        for word in words:
+            node = node.following.setdefault(word, Node())
+            self._words.setdefault(word, set()).add(name.lang)
+            for form in dictionary_forms(word, name.lang):
+                self._by_singular.setdefault(form, set()).add(word)
+            slips = name.distance < BACKGROUND and not (phrase.compound or name.term.is_data)
+            if slips and len(word) >= _SHORTEST_SLIP and word.isalpha():
+                for key in (word, *_deletions(word)):
+                    self._by_deletion.setdefault(key, set()).add(word)
+        node.phrases.append(phrase)
+
+
+def _deletions(word: str) -> Iterator[str]:
+    return (word[:place] + word[place + 1 :] for place in range(len(word)))
+
+
+def nearest(names: Iterable[Name]) -> list[Name]:
+    """Drops the names that others hide: background terms, ends of IRIs and deprecated terms."""
+    ranked = [((name.distance >= BACKGROUND, name.from_iri, name.term.deprecated), name) for name in names]
+    best = min((rank for rank, _ in ranked), default=None)
+    return [name for rank, name in ranked if rank == best]
+
+
+def terms_named(names: Iterable[Name]) -> tuple[Term, ...]:
+    return tuple({name.term.iri: name.term for name in names}.values())

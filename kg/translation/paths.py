@@ -1,0 +1,155 @@
+"""Follows mappings from a term to the receiver's vocabulary, and never picks between several ends."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from kg.translation.results import Outcome
+from kg.vocab import RDFS
+from kg.vocabulary import Kind, Mapping, Module, Relation, Term, Vocabulary
+
+_Path = tuple[Mapping, ...]
+
+
+class Arrival(NamedTuple):
+    term: Term
+    outcome: Outcome
+    path: _Path = ()
+    #: A third module's term on the way merges distinct terms, so what lies beyond it cannot be trusted.
+    through_merge: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    #: Where the term arrives: nowhere if it must be explained, at several terms if it is ambiguous.
+    arrivals: tuple[Arrival, ...] = ()
+    #: The class that stood in for an instance.
+    by_class: Term | None = None
+
+    @property
+    def outcome(self) -> Outcome:
+        if not self.arrivals:
+            return Outcome.EXPLAINED
+        doubtful = len(self.arrivals) > 1 or self.arrivals[0].through_merge
+        return Outcome.AMBIGUOUS if doubtful else self.arrivals[0].outcome
+
+    @property
+    def target(self) -> Term | None:
+        return None if self.outcome in (Outcome.EXPLAINED, Outcome.AMBIGUOUS) else self.arrivals[0].term
+
+
+def find_route(vocabulary: Vocabulary, term: Term, sender: Module, receiver: Module) -> Route:
+    heard = vocabulary.imported(receiver.iri)
+    kept = Route((Arrival(term, Outcome.SHARED),))
+    is_instance = term.kind is Kind.INSTANCE
+    if (
+        sender.iri == receiver.iri
+        or term.module == receiver.iri
+        or (term.module in heard and not is_instance)
+    ):
+        return kept
+    arrivals = _follow(vocabulary, term, receiver)
+    if term.module in heard:
+        # A shared instance gives way only to the receiver's own name for it.
+        own = tuple(a for a in arrivals if a.term.module == receiver.iri and a.outcome is Outcome.EQUIVALENT)
+        return Route(own) if own else kept
+    # An instance with a meaning of its own, such as a radio code, says more than its class does.
+    if arrivals or not is_instance or (term.definitions and not term.is_data):
+        return Route(arrivals)
+    routes = [(kind, find_route(vocabulary, kind, sender, receiver)) for kind in _narrowest(vocabulary, term)]
+    if routes and all(route.outcome is Outcome.SHARED for _, route in routes):
+        return kept
+    mapped = [
+        (kind, route) for kind, route in routes if route.arrivals and route.outcome is not Outcome.SHARED
+    ]
+    ends = {arrival.term.iri: arrival for _, route in mapped for arrival in route.arrivals}
+    return Route(tuple(ends.values()), mapped[0][0] if mapped else None)
+
+
+def equivalents_in(vocabulary: Vocabulary, term: Term, module: str | None) -> list[Term]:
+    """The terms of one module that are directly said to be equivalent to this one."""
+    ends = (mapping.seen_from(term.iri) for mapping in vocabulary.mappings_of(term.iri))
+    others = vocabulary.known(dict.fromkeys(iri for relation, iri in ends if relation is Relation.EQUIVALENT))
+    return [other for other in others if other.module == module]
+
+
+def _narrowest(vocabulary: Vocabulary, instance: Term) -> list[Term]:
+    classes = vocabulary.known(instance.parents)
+    implied = {ancestor.iri for kind in classes for ancestor in vocabulary.ancestors(kind)}
+    return [kind for kind in classes if kind.iri not in implied] or classes
+
+
+def _follow(vocabulary: Vocabulary, source: Term, receiver: Module) -> tuple[Arrival, ...]:
+    """The receiver's terms that are fewest broadening steps away, and of those its own before imported ones."""
+    heard, seen = vocabulary.imported(receiver.iri), {source.iri}
+    level = [Arrival(source, Outcome.EQUIVALENT)]
+    while level:
+        wider: list[Arrival] = []
+        for here in level:
+            if here.path and here.term.module == receiver.iri:
+                continue
+            for relation, mapping, other in _steps(vocabulary, here, source, receiver):
+                merged = here.through_merge or (bool(here.path) and _merges(vocabulary, here, source, other))
+                step = Arrival(other, here.outcome, (*here.path, mapping), merged)
+                if relation is Relation.BROADER:
+                    wider.append(step._replace(outcome=Outcome.BROADER))
+                elif other.iri not in seen:
+                    seen.add(other.iri)
+                    level.append(step)
+        reached = [arrival for arrival in level if arrival.path and arrival.term.module in heard]
+        if reached:
+            own = [arrival for arrival in reached if arrival.term.module == receiver.iri]
+            return _distinct(vocabulary, own or reached)
+        level = list({step.term.iri: step for step in reversed(wider) if step.term.iri not in seen}.values())
+        seen.update(step.term.iri for step in level)
+    return ()
+
+
+def _steps(
+    vocabulary: Vocabulary, here: Arrival, source: Term, receiver: Module
+) -> list[tuple[Relation, Mapping, Term]]:
+    term, steps = here.term, []
+    visited = vocabulary.known(end for mapping in here.path for end in (mapping.subject, mapping.object))
+    left = {other.module for other in visited} - {term.module}
+    for mapping in vocabulary.mappings_of(term.iri):
+        relation, iri = mapping.seen_from(term.iri)
+        other = vocabulary.terms.get(iri)
+        if other is None or relation not in (Relation.EQUIVALENT, Relation.BROADER):
+            continue
+        # Back into a module by equivalences alone lies a sibling: ARMEFEU, the merging class, then CHUTE.
+        if other.module not in left or relation is Relation.BROADER:
+            steps.append((relation, mapping, other))
+    if term is source and term.kind is not Kind.INSTANCE:
+        predicate = RDFS.subClassOf if term.kind is Kind.CLASS else RDFS.subPropertyOf
+        for parent in vocabulary.known(term.parents):
+            if parent.module == receiver.iri:
+                graph = vocabulary.modules[term.module].graph if term.module else ""
+                steps.append(
+                    (
+                        Relation.BROADER,
+                        Mapping(term.iri, predicate, parent.iri, graph, Relation.BROADER),
+                        parent,
+                    )
+                )
+    return steps
+
+
+def _merges(vocabulary: Vocabulary, here: Arrival, source: Term, onward: Term) -> bool:
+    """Does the term merge several terms of a module that is neither the source's nor the next one?"""
+    ends = (mapping.seen_from(here.term.iri) for mapping in vocabulary.mappings_of(here.term.iri))
+    others = vocabulary.known({iri for relation, iri in ends if relation is Relation.EQUIVALENT})
+    counts = Counter(other.module for other in others)
+    came_from = {term.module for term in vocabulary.known((here.path[-1].subject, here.path[-1].object))}
+    return any(
+        count > 1 and module != source.module and (module == onward.module or module in came_from)
+        for module, count in counts.items()
+    )
+
+
+def _distinct(vocabulary: Vocabulary, arrivals: list[Arrival]) -> tuple[Arrival, ...]:
+    """Drops deprecated ends where there is another, and of broader ends those above another."""
+    arrivals = [arrival for arrival in arrivals if not arrival.term.deprecated] or arrivals
+    if arrivals[0].outcome is Outcome.BROADER:
+        above = {ancestor.iri for arrival in arrivals for ancestor in vocabulary.ancestors(arrival.term)}
+        arrivals = [arrival for arrival in arrivals if arrival.term.iri not in above] or arrivals
+    return tuple(sorted(arrivals, key=lambda arrival: arrival.term.iri))

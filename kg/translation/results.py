@@ -1,0 +1,74 @@
+"""What a translation answers. These encode as the route's JSON, so IRIs are bare."""
+
+from enum import StrEnum
+
+import msgspec
+
+
+class Outcome(StrEnum):
+    SHARED = "shared"
+    EQUIVALENT = "equivalent"
+    BROADER = "broader"
+    EXPLAINED = "explained"
+    AMBIGUOUS = "ambiguous"
+    UNKNOWN = "unknown"
+
+    @property
+    def needs_review(self) -> bool:
+        return self in (Outcome.AMBIGUOUS, Outcome.UNKNOWN)
+
+
+class MappingUsed(msgspec.Struct):
+    subject: str
+    predicate: str
+    object: str
+    #: None for the unnamed graph.
+    graph: str | None
+
+
+class Entry(msgspec.Struct):
+    """A term as a form or a list of suggestions shows it."""
+
+    iri: str
+    kind: str
+    #: The code of the agency that owns it, or else its module's IRI.
+    module: str | None
+    label: str
+    acronym: str | None
+    definition: str | None
+
+
+class TermResult(msgspec.Struct):
+    input: str
+    source: str | None
+    outcome: Outcome
+    target: str | None
+    output: str
+    note: str | None = None
+    #: The readings or equivalents of an ambiguous term; the suggestions for an unknown one.
+    candidates: list[str] = []
+    #: `candidates` again, in words.
+    suggestions: list[Entry] = []
+    mappings: list[MappingUsed] = []
+    #: Where `input` is in the original, and `output` in the translation, counted in code points.
+    span: tuple[int, int] = (0, 0)
+    output_span: tuple[int, int] = (0, 0)
+    #: The field of a guided message that it came from.
+    field: str | None = None
+
+
+class Translation(msgspec.Struct):
+    to: str
+    text: str
+    needs_review: bool
+    terms: list[TermResult]
+
+
+class Result(msgspec.Struct):
+    sender: str = msgspec.field(name="from")
+    lang: str
+    #: The message in the sender's words: the text, the terms with commas between, or the template's sentence.
+    original: str
+    translations: list[Translation]
+    type: str | None = None
+    type_iri: str | None = None

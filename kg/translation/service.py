@@ -1,0 +1,148 @@
+"""The translator of a store. It reads and never writes."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+from kg.engine import Engine
+from kg.errors import BadInput, PastLimit
+from kg.settings import TRANSLATE_CHARACTERS, TRANSLATE_RECEIVERS
+from kg.terms import text_of
+from kg.translation.choices import Choices, Chosen, term_by_iri
+from kg.translation.draft import Draft
+from kg.translation.edition import Edition
+from kg.translation.languages import LANGUAGES
+from kg.translation.naming import entry
+from kg.translation.rendering import Renderer
+from kg.translation.results import Entry, Result
+from kg.translation.templates import MessageType, check_wording, find_type, read_types
+from kg.vocab import TOCSIN
+from kg.vocabulary import LiveVocabulary, Term
+from kg.vocabulary.reading import find_instances
+from kg.write.request import Trial
+
+_LANGUAGE_TAG = re.compile(r"([a-z]{2,3})(?:[-_][a-z0-9]{1,8})*")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+class Translator:
+    def __init__(self, engine: Engine, vocabulary: LiveVocabulary) -> None:
+        self._engine = engine
+        self._vocabulary = vocabulary
+        self._edition: Edition | None = None
+        engine.writer.checks.append(_check_wordings)
+
+    def translate(
+        self,
+        sender: str,
+        receivers: str | Sequence[str],
+        *,
+        lang: str = "en",
+        terms: Sequence[str] | None = None,
+        text: str | None = None,
+        type: str | None = None,
+        fields: Mapping[str, Any] | None = None,
+        choices: Chosen | None = None,
+    ) -> Result:
+        """Translates `terms`, a free `text`, or a message `type` with its `fields`.
+
+        `sender` and `receivers` are agencies' codes or modules' IRIs. `choices` settles terms that an earlier
+        answer left for review: it maps a term as typed to the chosen IRI, or to None for plain text.
+        """
+        names = list(dict.fromkeys([receivers] if isinstance(receivers, str) else receivers))
+        self._check_request(names, terms, text, type, fields)
+        edition, lang = self._current(), primary_language(lang)
+        vocabulary = edition.vocabulary
+        module, modules = vocabulary.module(sender), [vocabulary.module(name) for name in names]
+        draft, kind = Draft(edition, module, lang, lambda name: self._in_store(edition, name)), None
+        if terms is not None:
+            draft.add_terms(terms)
+        elif text is not None:
+            draft.add_prose(text)
+        elif type is not None:
+            kind = self.message_type(type, sender)
+            draft.add_message(kind, fields or {})
+        original, chosen = draft.text, Choices(vocabulary, choices or {})
+        mentions = [m for m in draft.mentions if not chosen.is_plain_text(original[m.start : m.end])]
+        translations = [
+            Renderer(edition, module, receiver, lang, chosen).render(
+                name, original, mentions, is_prose=not terms
+            )
+            for name, receiver in zip(names, modules, strict=True)
+        ]
+        chosen.check_all_used()
+        if kind is None:
+            return Result(sender, lang, original, translations)
+        return Result(sender, lang, original, translations, kind.code, kind.iri and text_of(kind.iri))
+
+    def message_types(self, sender: str | None = None) -> list[MessageType]:
+        """Every message type, with the sender's own wordings where it has any."""
+        module = self._vocabulary.current().module(sender) if sender else None
+        with self._engine.read() as view:
+            return read_types(view.asserted(), module)
+
+    def message_type(self, name: str, sender: str | None = None) -> MessageType:
+        vocabulary = self._vocabulary.current()
+        with self._engine.read() as view:
+            return find_type(view.asserted(), vocabulary, name, vocabulary.module(sender) if sender else None)
+
+    def search(
+        self, sender: str, typed: str, *, lang: str = "en", under: Sequence[str] = (), limit: int = 20
+    ) -> list[Entry]:
+        """The sender's terms whose names start as typed. `under` keeps only what lies below these classes."""
+        edition, lang = self._current(), primary_language(lang)
+        vocabulary = edition.vocabulary
+        found = edition.speaker(vocabulary.module(sender)).search(typed, lang)
+        if under:
+            classes = {name: term_by_iri(vocabulary, name) for name in under}
+            if strange := [name for name, term in classes.items() if term is None]:
+                raise BadInput(f"{strange[0][:200]!r} is not the IRI of a class.")
+            tops = {term.iri for term in classes.values() if term}
+            found = (term for term in found if any(above.iri in tops for above in vocabulary.ancestors(term)))
+        return [entry(vocabulary, term, lang) for term in islice(found, limit)]
+
+    def _current(self) -> Edition:
+        vocabulary, edition = self._vocabulary.current(), self._edition
+        if edition is None or edition.vocabulary is not vocabulary:
+            edition = self._edition = Edition(vocabulary, edition)
+        return edition
+
+    def _in_store(self, edition: Edition, name: str) -> list[Term]:
+        with self._engine.read() as view:
+            return find_instances(view, edition.vocabulary, name, LANGUAGES)
+
+    def _check_request(
+        self,
+        receivers: Sequence[str],
+        terms: Sequence[str] | None,
+        text: str | None,
+        type: str | None,
+        fields: Mapping[str, Any] | None,
+    ) -> None:
+        if [terms, text, type].count(None) != 2 or (fields and type is None):
+            raise BadInput("Give exactly one of: terms, text, or a type with its fields.")
+        if isinstance(terms, str):
+            raise BadInput("terms is a list. Give a sentence as text.")
+        if not receivers:
+            raise BadInput("Name at least one receiver.")
+        if len(receivers) > (most := self._engine.settings[TRANSLATE_RECEIVERS]):
+            raise PastLimit(f"{len(receivers):,} receivers are past the translate_receivers limit of {most}.")
+        content = text or ", ".join(terms or ()) or str(fields)
+        if len(content) > (most := self._engine.settings[TRANSLATE_CHARACTERS]):
+            raise PastLimit(f"The message is past the translate_characters limit of {most:,}.")
+        if broken := _SURROGATE.search(content):
+            raise BadInput(f"The message is not valid Unicode at character {broken.start() + 1}.")
+
+
+def primary_language(tag: str) -> str:
+    """`fr` for `fr-CA`."""
+    if found := _LANGUAGE_TAG.fullmatch(tag.strip().lower()[:64]):
+        return found[1]
+    raise BadInput(f"{tag[:64]!r} is not a language tag such as en, fr or es.")
+
+
+def _check_wordings(trial: Trial) -> None:
+    for template, predicate, value, _ in trial.delta.added:
+        if predicate == TOCSIN.wording:
+            check_wording(template, text_of(value))

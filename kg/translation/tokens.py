@@ -1,0 +1,64 @@
+"""Cuts text into words and marks, each folded so that case and accents do not count."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+_MARKS = "\u0300-\u036f\u00ad\u200b-\u200d\ufeff"
+_TOKEN = re.compile(rf"[^\W_](?:[^\W_]|[{_MARKS}])*|[^\s_{_MARKS}]")
+_UNMARKED = re.compile(f"[{_MARKS}]")
+_ALIKE = {"œ": "oe", "æ": "ae"} | dict.fromkeys("’‘ʼ`", "'") | dict.fromkeys("‐‑‒–—−", "-")
+_ALIKE_FOUND = re.compile(f"[{''.join(_ALIKE)}]")
+_CAMEL_HUMP = re.compile(r"(?<=[a-zß-ÿ])(?=[A-Z])")
+
+
+class Token(NamedTuple):
+    text: str
+    folded: str
+    start: int
+    end: int
+
+    @property
+    def is_word(self) -> bool:
+        return self.text[0].isalnum() and self.folded != "'"
+
+
+def fold(text: str) -> str:
+    if text.isascii():
+        return text.lower().replace("`", "'")
+    plain = _UNMARKED.sub("", unicodedata.normalize("NFKD", text.replace("´", "'")).casefold())
+    return _ALIKE_FOUND.sub(lambda found: _ALIKE[found[0]], plain)
+
+
+def tokenise(text: str) -> list[Token]:
+    """Underscores part words as spaces do."""
+    return [Token(word := found[0], _fold_word(word), *found.span()) for found in _TOKEN.finditer(text)]
+
+
+def words_of(text: str) -> list[str]:
+    return [token.folded for token in tokenise(text) if token.is_word]
+
+
+def squeeze(text: str) -> str:
+    """The text's letters and digits alone, folded. A break between digits stays: 10-1 is not 101."""
+    key = ""
+    for word in words_of(text):
+        key = extend(key, word)
+    return key
+
+
+def extend(key: str, word: str) -> str:
+    return f"{key}-{word}" if key[-1:].isdigit() and word[:1].isdigit() else key + word
+
+
+def spaced(local_name: str) -> str:
+    """`AbsoluteEmergency` and `Absolute_Emergency` as words."""
+    return _CAMEL_HUMP.sub(" ", local_name).replace("_", " ")
+
+
+def _fold_word(word: str) -> str:
+    return _fold_short(word) if len(word) < 40 else fold(word)
+
+
+_fold_short = lru_cache(maxsize=16384)(fold)

@@ -1,0 +1,140 @@
+"""Translating, and what a guided form needs: agencies, message types and the sender's terms."""
+
+from typing import Any
+
+from flask import Response
+from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt
+
+from kg.access import Role
+from kg.errors import NotFound
+from kg.terms import text_of
+from kg.translation.edition import peers_of
+from kg.translation.results import Result
+from kg.translation.service import primary_language
+from kg.translation.templates import MessageType, UnknownType
+from kg.vocabulary.model import best_text
+from kg_server.routing import JSON, Context, read_body, route
+
+_SENDER = "An agency's code, or a loaded module's ontology IRI."
+
+
+class CountedTerm(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    term: str
+    count: int | None = Field(None, ge=0, le=999_999)
+
+
+FieldValue = str | StrictInt | StrictFloat | CountedTerm
+
+
+class TranslateRequest(BaseModel):
+    """Exactly one of `terms`, `text`, or `type` with its `fields`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    sender: str = Field(alias="from", description=_SENDER, examples=["firefighters"])
+    to: list[str] | str = Field(
+        description="The receivers, named as the sender is.", examples=[["healthcare"]]
+    )
+    lang: str = Field("en", description="The language of names, explanations and templates.")
+    terms: list[str] | None = Field(None, description="Names, codes or IRIs, each one term.")
+    text: str | None = None
+    type: str | None = Field(None, description="A message type's code.")
+    fields: dict[str, FieldValue | list[FieldValue] | None] | None = None
+    choices: dict[str, str | list[str] | None] | None = Field(
+        None, description="For a term as typed, the IRIs chosen among its candidates, or null for plain text."
+    )
+
+    def content(self) -> dict[str, Any]:
+        """The keyword arguments of `Translator.translate`."""
+        return self.model_dump(include={"lang", "terms", "text", "type", "fields", "choices"})
+
+
+class LanguageQuery(BaseModel):
+    lang: str = "en"
+
+
+class TypesQuery(LanguageQuery):
+    sender: str | None = Field(None, alias="from", description=f"Whose wordings to show. {_SENDER}")
+
+
+class TermsQuery(LanguageQuery):
+    sender: str = Field(alias="from", description=_SENDER)
+    q: str = Field("", max_length=200, description="What has been typed so far.")
+    under: list[str] = Field(
+        [], description="Only terms below one of these classes, such as a field's ranges."
+    )
+    limit: int = Field(20, ge=1, le=1000)
+
+
+@route("POST", "/api/v1/translate", Role.READER, consumes={JSON: TranslateRequest})
+def translate(context: Context) -> Result | Response:
+    """Translate terms, a text, a guided message or an envelope for each receiver. Nothing is stored."""
+    body = read_body(TranslateRequest)
+    return context.graph.translator.translate(body.sender, body.to, **body.content())
+
+
+@route("GET", "/api/v1/agencies", Role.READER)
+def list_agencies(context: Context, query: LanguageQuery) -> dict[str, Any]:
+    """List who can send and receive: the agencies, and the mapped modules that have no agency code."""
+    lang = primary_language(query.lang)
+    modules = sorted(peers_of(context.graph.vocabulary.current()), key=lambda m: (not m.code, m.name))
+    return {
+        "agencies": [
+            {
+                "name": module.name,
+                "code": module.code,
+                "iri": text_of(module.iri),
+                "label": module.label(lang),
+            }
+            for module in modules
+        ]
+    }
+
+
+@route("GET", "/api/v1/message-types", Role.READER)
+def list_message_types(context: Context, query: TypesQuery) -> dict[str, Any]:
+    """List the message types, each with its template and its fields."""
+    lang = primary_language(query.lang)
+    return {"types": [_describe(kind, lang) for kind in context.graph.translator.message_types(query.sender)]}
+
+
+@route("GET", "/api/v1/message-types/<code>", Role.READER)
+def read_message_type(context: Context, code: str, query: TypesQuery) -> dict[str, Any]:
+    """Show one message type's template and fields."""
+    try:
+        kind = context.graph.translator.message_type(code, query.sender)
+    except UnknownType as error:
+        raise NotFound(error.detail) from None
+    return _describe(kind, primary_language(query.lang))
+
+
+@route("GET", "/api/v1/translate/terms", Role.READER)
+def search_terms(context: Context, query: TermsQuery) -> dict[str, Any]:
+    """Search the sender's terms by the start of their names, for type-ahead."""
+    translator = context.graph.translator
+    return {
+        "terms": translator.search(
+            query.sender, query.q, lang=query.lang, under=query.under, limit=query.limit
+        )
+    }
+
+
+def _describe(kind: MessageType, lang: str) -> dict[str, Any]:
+    return {
+        "code": kind.code,
+        "iri": kind.iri and text_of(kind.iri),
+        "label": best_text(kind.labels, lang) or kind.code,
+        "template": kind.wording(lang),
+        "fields": [
+            {
+                "name": field.name,
+                "label": best_text(field.labels, lang) or field.name,
+                "kind": "term" if field.takes_terms else "text",
+                "required": required,
+                "ranges": [text_of(iri) for iri in field.ranges],
+            }
+            for field, required in kind.fields(lang)
+        ],
+    }
