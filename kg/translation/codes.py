@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from rapidfuzz.distance import OSA
 
@@ -52,8 +53,9 @@ def _spellings(passage: Passage, index: int, lexicon: Lexicon) -> Iterator[tuple
         if key[-1:] == "s" and singular in lexicon.codes and len(passage.folded[last]) > 1:
             typed = passage.tokens[last].text
             # "PCs" is the plural of PC even where PCS is a code; "UAS" is not the plural of UA.
-            if (typed[:-1].isupper() and typed[-1] == "s") or (
-                key not in lexicon.codes and (len(singular) > 3 or typed[-1] == "s")
+            marked = typed[-1] == "s"
+            if (marked and typed[:-1].isupper()) or (
+                key not in lexicon.codes and (marked or len(singular) > 3)
             ):
                 yield singular, pieces, Fit.INFLECTED
         if key not in lexicon.code_starts:
@@ -75,7 +77,7 @@ def _judge(passage: Passage, pieces: list[int], key: str, fit: Fit, lexicon: Lex
     if len(pieces) == 1:
         return _judge_word(passage, pieces[0], key, fit, lexicon)
     words = [passage.folded[piece] for piece in pieces]
-    gaps = [passage.between(piece, following) for piece, following in zip(pieces, pieces[1:], strict=False)]
+    gaps = [passage.between(piece, following) for piece, following in pairwise(pieces)]
     capitals = not any(passage.tokens[piece].text.islower() for piece in pieces)
     breaks = {len("".join(words[:count])) for count in range(1, len(words))}
     if all(len(word) == 1 and word.isalpha() for word in words) and not breaks <= lexicon.code_breaks[key]:

@@ -108,7 +108,8 @@ def _follow(vocabulary: Vocabulary, source: Term, receiver: Module) -> tuple[Arr
 def _steps(
     vocabulary: Vocabulary, here: Arrival, source: Term, receiver: Module
 ) -> list[tuple[Relation, Mapping, Term]]:
-    term, steps = here.term, []
+    term = here.term
+    steps: list[tuple[Relation, Mapping, Term]] = []
     visited = vocabulary.known(end for mapping in here.path for end in (mapping.subject, mapping.object))
     left = {other.module for other in visited} - {term.module}
     for mapping in vocabulary.mappings_of(term.iri):
