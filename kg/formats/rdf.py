@@ -7,6 +7,8 @@ from collections.abc import Iterable
 import pyoxigraph as ox
 
 from kg.errors import BadInput, UnsupportedFormat
+from kg.formats.owl.functional import read_functional
+from kg.formats.owl.manchester import read_manchester
 from kg.formats.source import decode_source, fault_at, place_of
 from kg.formats.syntax import MAX_NESTING, Syntax, check_nesting, syntax_of
 from kg.terms import Quad, blank, from_ox, literal, text_of, to_ox
@@ -50,7 +52,8 @@ def read_rdf(
     elif syntax is Syntax.TURTLE:
         quads = _read_turtle(data, declared, base, name)
     else:
-        raise UnsupportedFormat(f"{name} is in {syntax.value}.")
+        read = read_functional if syntax is Syntax.FUNCTIONAL else read_manchester
+        quads = [(*triple, UNNAMED) for triple in read(_unix_lines(decode_source(data, name)), base, name)]
     new: dict[str, str] = defaultdict(blank)
     return [
         (
@@ -78,7 +81,7 @@ def _declared(media_type: str | None) -> ox.RdfFormat | None:
 
 
 def _read_turtle(data: bytes, declared: ox.RdfFormat | None, base: str | None, name: str) -> list[Quad]:
-    text = decode_source(data, name)
+    text = decode_source(data, name) if declared else _unix_lines(decode_source(data, name))
     if declared is None or declared in _TEXT_FORMATS:
         check_nesting(text, Syntax.TURTLE, name)
         try:
@@ -102,10 +105,13 @@ def _read_turtle(data: bytes, declared: ox.RdfFormat | None, base: str | None, n
 
 
 def _read_xml(data: bytes, base: str | None, name: str) -> list[Quad]:
+    from kg.formats.owl.owlxml import is_owlxml, read_owlxml
     from kg.formats.rdfxml import read_rdfxml
     from kg.formats.xml import parse_xml
 
     root = parse_xml(data, name, MAX_NESTING)
+    if is_owlxml(root):
+        return [(*triple, UNNAMED) for triple in read_owlxml(root, data, base, name)]
     return _ours(read_rdfxml(root, data, base, name), name)
 
 
@@ -138,6 +144,11 @@ def _ours(quads: Iterable[ox.Quad], name: str) -> list[Quad]:
         return [from_ox(quad) for quad in quads]
     except BadInput as error:
         raise BadInput(f"{name}: {error.detail}") from None
+
+
+def _unix_lines(text: str) -> str:
+    """A file that was saved on Windows gives the same literals, as it does in XML."""
+    return text.replace("\r\n", "\n") if text.count("\r\n") == text.count("\n") else text
 
 
 def _plain(term: str) -> str:

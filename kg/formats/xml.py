@@ -56,9 +56,13 @@ def parse_xml(data: bytes, name: str = "The document", max_depth: int = MAX_DEPT
         if "Excessive depth" in cause:
             raise _too_deep(name, max_depth) from None
         raise fault_at(name, *error.position, cause) from None
+    check_depth(root, name, max_depth)
+    return root
+
+
+def check_depth(root: Element, name: str, max_depth: int) -> None:
     if root.xpath(f"boolean({'/*' * (max_depth + 1)})"):
         raise _too_deep(name, max_depth)
-    return root
 
 
 def decode_xml(data: bytes, name: str = "The document") -> str:
