@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
+from pyparsing import ParseBaseException
 from rdflib import BNode, URIRef, Variable, paths
 from rdflib.plugins.sparql.algebra import translateQuery
 from rdflib.plugins.sparql.parser import parseQuery
@@ -40,6 +41,9 @@ def prepare(text: str) -> Query:
         return translateQuery(tree)
     except (IllFormed, RecursionError):
         raise
+    except ParseBaseException as error:
+        # The first line holds the declared prefixes.
+        raise IllFormed(f"the query does not parse at line {error.lineno - 1}, column {error.col}") from None
     except Exception as error:
         # rdflib reports an undeclared prefix as a bare Exception.
         raise IllFormed(f"the query does not parse: {error}") from None

@@ -142,7 +142,7 @@ class SparqlReader:
 
         text = replace_variables(as_text(written), variable)
         text = _as_select(text) if form == SH.ask else text
-        return _BUILT_IN_PREFIXES + declared_prologue(self._source.values, node) + text
+        return _BUILT_IN_PREFIXES + declared_prologue(self._source.values, node) + "\n" + text
 
     def _examine(
         self, text: str, anchors: dict[str, Expression | None], constants: dict[str, str]

@@ -160,6 +160,7 @@ def test_a_node_with_many_triples_is_read_in_full(store):
         ("sh:pattern '((a{999}){999}){999}'", "spells out more than"),
         ("sh:pattern 'a' ; sh:flags 'g'", "not one of the sh:flags"),
         ("sh:sparql [ sh:select 'SELECT $this { $this x:y ?o }' ]", "does not parse"),
+        ("sh:sparql [ sh:select 'SELECT $this { ! }' ]", "does not parse at line 1, column 16"),
         ("sh:sparql [ sh:select 'SELECT ?o { $this ?p ?o }' ]", "must select $this"),
         ("sh:sparql [ sh:select 'SELECT $this { $this $PATH ?o }' ]", "has no sh:path"),
         ("sh:target [ a :Custom ]", "no sh:select"),
@@ -274,7 +275,7 @@ def test_a_query_cannot_reach_out(store):
         service = f"SERVICE SILENT {url} {{ ?s ?p ?o }}"
         for body in (f"FROM {url} {{}}", f"{{ {service} }}", f"{{ FILTER EXISTS {{ {service} }} }}"):
             shape = f":S sh:targetNode :x ; sh:sparql [ sh:select {literal(f'SELECT $this {body}')} ]"
-            assert ("ill-formed" if "EXISTS" in body else "may not use") in store.refusal(shape).detail
+            assert "may not use" in store.refusal(shape).detail
         listener.setblocking(False)
         with pytest.raises(BlockingIOError):
             listener.accept()
