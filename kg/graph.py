@@ -11,6 +11,7 @@ from kg import demo as demo_data
 from kg.bundled.seed import bundled_change
 from kg.calls.service import Calls
 from kg.engine import Engine
+from kg.incidents.service import Incidents
 from kg.modules.service import Modules
 from kg.translation.service import Translator
 from kg.vocabulary import LiveVocabulary
@@ -18,7 +19,6 @@ from kg.vocabulary import LiveVocabulary
 _SERVICES = {
     "mappings": ("kg.mappings.service", "Mappings"),
     "messages": ("kg.messaging.service", "Messages"),
-    "incidents": ("kg.incidents.service", "Incidents"),
 }
 
 for _area in Path(__file__).parent.glob("*/settings.py"):
@@ -47,6 +47,7 @@ class KnowledgeGraph(Engine):
             self.translator = Translator(self, self.vocabulary)
             self.modules = Modules(self)
             self.calls = Calls(self)
+            self.incidents = Incidents(self)
             for attribute, (module, name) in _SERVICES.items():
                 if find_spec(module.rpartition(".")[0]) and find_spec(module):
                     setattr(self, attribute, getattr(import_module(module), name)(self))

@@ -131,3 +131,26 @@ CALLS_MIN_CONFIDENCE = Setting(
 )
 TRANSLATE_CHARACTERS = Setting("translate_characters", 100_000, "Length of one text to translate.")
 TRANSLATE_RECEIVERS = Setting("translate_receivers", 32, "Receivers of one translation.")
+NEAR_RADIUS_M = Setting("near_radius_m", 300.0, "Metres within which a hydrant, a school or a unit is near.")
+OPEN_WATER_RADIUS_M = Setting("open_water_radius_m", 500.0, "Metres within which open water is near.")
+BUILDING_RADIUS_M = Setting("building_radius_m", 150.0, "Metres within which a building is near.")
+DANGER_RADIUS_M = Setting("danger_radius_m", 50.0, "Radius of an incident's danger zone with no wind.")
+DANGER_STRETCH_M = Setting(
+    "danger_stretch_m", 3.0, "Metres that the danger zone stretches downwind for each km/h of wind."
+)
+UNIT_SPEED_KMH = Setting("unit_speed_kmh", 30.0, "Straight-line speed from which arrivals are estimated.")
+TIME_ZONE = Setting(
+    "time_zone",
+    "",
+    "The incidents' zone, such as America/Santiago. If empty, that of the nearest large city.",
+)
+RADIO_CODE_AGENCY = Setting("radio_code_agency", "bomberos", "The agency whose module names the radio codes.")
+OPEN_METEO_URL = Setting(
+    "open_meteo_url",
+    "",
+    "Where to ask for incidents' weather, such as https://api.open-meteo.com/v1/forecast.",
+)
+MAX_ATTACHMENT_MB = Setting("max_attachment_mb", 20, "Size of an attachment.")
+BASEMAP = Setting("basemap", "", "A PMTiles or MBTiles file, or a tile URL with {z}, {x} and {y}.")
+BASEMAP_CREDIT = Setting("basemap_credit", "", "The credit shown on the base map, if its file has none.")
+DEMO_MOTION = Setting("demo_motion", True, "Whether the units of --demo move.")

@@ -30,8 +30,8 @@ RELATIONS = {
 }
 #: The most instances of one class, written as data, that are held in memory.
 CROWD = 1000
-#: What Tocsin itself records about emergencies and messages is never anybody's term.
-RECORDS = (f"<{HOME}id/emergency/", f"<{HOME}id/message/")
+#: What Tocsin itself records about emergencies, messages and the map is never anybody's term.
+RECORDS = tuple(f"<{HOME}id/{kind}/" for kind in ("emergency", "message", "feature", "attachment", "matrix"))
 
 _PARENT = {Kind.CLASS: RDFS.subClassOf, Kind.PROPERTY: RDFS.subPropertyOf, Kind.INSTANCE: TYPE}
 _LINKS_IN_ONE_SCAN = 20_000

@@ -1,0 +1,1 @@
+"""The incident commander's map: incidents, layers, units, weather and recommendations."""

@@ -1,0 +1,200 @@
+"""Keeps the spatial index at the store's latest commit, whichever route or node made it."""
+
+import logging
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import chain
+
+from kg.engine import Engine
+from kg.errors import Gone, Unavailable
+from kg.incidents.catalogue import LayerKind, layer_kinds
+from kg.incidents.geometry import Box, Position, read_geometry
+from kg.incidents.hours import read_moment, with_zone
+from kg.incidents.index import INCIDENT, UNIT, Entry, SpatialIndex
+from kg.incidents.models import FeatureFields
+from kg.incidents.records import INC, first, plain, stored_fields, wkt_of
+from kg.store import commit as log
+from kg.store.connections import Connections
+from kg.store.view import View
+from kg.vocab import DCTERMS, ECU, GEO, TYPE
+
+_logger = logging.getLogger(__name__)
+
+_FILE = "spatial-1.sqlite"
+_PAUSE_SECONDS = 1.0
+_PATIENCE_SECONDS = 20.0
+#: Subjects that may wait in memory. Past this, the index reads what it missed from the log.
+_MAX_WAITING = 500_000
+_WATCHED = {GEO.hasGeometry, DCTERMS.created, INC.otherProperties, *stored_fields(FeatureFields).values()}
+_DEFINING = {INC.layerKind, INC.shownFromZoom}
+_STREET_ZOOM = {"major": -3, "path": 2}
+
+
+@dataclass
+class _Backlog:
+    """What commits have touched since the index last looked."""
+
+    position: log.Position
+    subjects: set[str] = field(default_factory=set)
+    geometries: set[str] = field(default_factory=set)
+    kinds_changed: bool = False
+
+    def note(self, commit: log.Commit) -> None:
+        delta = commit.delta
+        for quad in chain(delta.added, delta.removed, delta.inferred, delta.retracted):
+            predicate = quad[1]
+            if predicate == TYPE or predicate in _WATCHED:
+                self.subjects.add(quad[0])
+            elif predicate == GEO.asWKT:
+                self.geometries.add(quad[0])
+            elif predicate in _DEFINING:
+                self.kinds_changed = True
+        self.position = commit.header.position
+
+    def __len__(self) -> int:
+        return len(self.subjects) + len(self.geometries)
+
+
+class IndexFollower:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._path = engine.folder.indexes / _FILE
+        self._connections = Connections(self._path, "NORMAL")
+        self._updating = threading.Lock()
+        self._noting = threading.Lock()
+        self._closing = threading.Event()
+        #: None while the index must find out from its own file and the log what it has missed.
+        self._backlog: _Backlog | None = None
+        self._applied = log.START
+        engine.feed.subscribe(self._on_commit)
+        self._thread = threading.Thread(target=self._run, name="spatial index", daemon=True)
+        self._thread.start()
+        engine.resources.callback(self._close)
+
+    @contextmanager
+    def read(self) -> Iterator[tuple[SpatialIndex, View]]:
+        """The index, which holds every acknowledged commit, and a view that is no older."""
+        self.update()
+        with self._connections.lend("DEFERRED") as db, self._engine.read() as view:
+            yield SpatialIndex(db), view
+
+    def update(self) -> None:
+        if not self._updating.acquire(timeout=_PATIENCE_SECONDS):
+            raise Unavailable("The map's spatial index is being built. Try again in a moment.")
+        try:
+            with self._noting:
+                backlog = self._backlog
+                self._backlog = None if backlog is None else _Backlog(backlog.position)
+            if backlog is None:
+                self._recover()
+            elif backlog.position != self._applied:
+                self._apply(backlog)
+        except BaseException:
+            with self._noting:
+                self._backlog = None
+            raise
+        finally:
+            self._updating.release()
+
+    def _on_commit(self, commit: log.Commit | None) -> None:
+        with self._noting:
+            if commit is None or self._backlog is None or len(self._backlog) > _MAX_WAITING:
+                self._backlog = None
+            else:
+                self._backlog.note(commit)
+
+    def _run(self) -> None:
+        while not self._closing.wait(_PAUSE_SECONDS):
+            try:
+                self.update()
+            except Unavailable:
+                continue
+            except Exception:
+                _logger.exception("The spatial index could not be updated")
+                self._closing.wait(30 * _PAUSE_SECONDS)
+
+    def _close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        self._connections.close()
+
+    def _recover(self) -> None:
+        with self._noting, self._engine.read() as view:
+            head = view.position
+            self._backlog = _Backlog(head)
+        self._applied = self._open()
+        if self._applied == head:
+            return
+        missed = _Backlog(head, kinds_changed=True)
+        if 0 < self._applied.number < head.number and self._engine.log.leads_from(self._applied):
+            try:
+                missed = self._replay(head)
+            except Gone:
+                _logger.info("The log no longer leads from the spatial index, which is built again.")
+        self._apply(missed)
+
+    def _open(self) -> log.Position:
+        try:
+            return self._stored_position()
+        except sqlite3.DatabaseError as error:
+            _logger.warning("The spatial index cannot be read (%s), and is built again.", error)
+            self._connections.close()
+            for path in self._path.parent.glob(f"{_FILE}*"):
+                path.unlink()
+            return self._stored_position()
+
+    def _stored_position(self) -> log.Position:
+        with self._connections.lend() as db:
+            SpatialIndex(db).create()
+            return SpatialIndex(db).position
+
+    def _replay(self, head: log.Position) -> _Backlog:
+        missed = _Backlog(self._applied)
+        for commit in self._engine.log.read(self._applied.number, head.number):
+            missed.note(commit)
+            if len(missed) > _MAX_WAITING:
+                self._apply(missed)
+                missed = _Backlog(missed.position)
+        return missed
+
+    def _apply(self, backlog: _Backlog) -> None:
+        # The view may be ahead of the backlog. That does no harm: the later commits are applied again.
+        with self._engine.read() as view, self._connections.lend("IMMEDIATE") as db:
+            index, kinds, touched = SpatialIndex(db), layer_kinds(view).values(), set()
+            if backlog.kinds_changed:
+                index.clear()
+            for subject in _to_look_at(view, backlog):
+                if self._closing.is_set():
+                    raise Unavailable("The store is closed.")
+                touched |= index.replace(subject, self._entries(view, subject, kinds))
+            index.advance(backlog.position, backlog.kinds_changed or bool(touched - {INCIDENT, UNIT}))
+        self._applied = backlog.position
+
+    def _entries(self, view: View, subject: str, kinds: Iterable[LayerKind]) -> list[Entry]:
+        wkt = wkt_of(view, subject)
+        about = view.about(subject) if wkt else {}
+        types = set(about.get(TYPE, []))
+        shift = _STREET_ZOOM.get(plain(first(about, INC.streetClass)), 0)
+        zooms = {kind.name: kind.zoom + shift for kind in kinds if kind.term in types}
+        if INC.Unit in types:
+            zooms[UNIT] = 0
+        if ECU.Emergencia in types and ECU.RegistroCerrado not in types:
+            zooms[INCIDENT] = 0
+        if not (wkt and zooms) or (geometry := read_geometry(wkt)) is None:
+            return []
+        box, moment = Box(*geometry.bounds), read_moment(first(about, DCTERMS.created))
+        started = (
+            with_zone(moment, self._engine.settings, Position(box.west, box.south)).timestamp()
+            if moment
+            else None
+        )
+        return [Entry(kind, box, geometry.wkb, zoom, started) for kind, zoom in zooms.items()]
+
+
+def _to_look_at(view: View, backlog: _Backlog) -> Iterable[str]:
+    if backlog.kinds_changed:
+        return (quad[0] for quad in view.quads(None, GEO.hasGeometry))
+    return backlog.subjects.union(*(view.subjects(GEO.hasGeometry, node) for node in backlog.geometries))

@@ -1,0 +1,194 @@
+"""What callers send. A field that is marked `Stored` is also how the graph holds it."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from kg.incidents.geometry import Position
+from kg.incidents.records import INC, Stored
+from kg.vocab import DCTERMS, RDFS
+
+UNIT_IN_DANGER = "unit-in-danger"
+MAX_ID = 300
+
+
+def _not_a_switch(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed, not true or false")
+    return value
+
+
+def _plausible(moment: datetime) -> datetime:
+    if not 1900 <= moment.year <= 2999:
+        raise ValueError("the year must be from 1900 to 2999")
+    return moment
+
+
+def _restore_plus(value: Any) -> Any:
+    """A `+` that is not escaped in a query string arrives as a space."""
+    return re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", value) if isinstance(value, str) else value
+
+
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_switch)]
+Id = Annotated[str, Field(min_length=1, max_length=MAX_ID)]
+Name = Annotated[str, Field(max_length=500)]
+Prose = Annotated[str, Field(max_length=20_000)]
+Code = Annotated[str, Field(min_length=1, max_length=40)]
+Count = Annotated[int, Field(ge=0, le=1_000_000)]
+Latitude = Annotated[
+    float, Field(ge=-90, le=90, description="Degrees north."), BeforeValidator(_not_a_switch)
+]
+Longitude = Annotated[
+    float, Field(ge=-180, le=180, description="Degrees east."), BeforeValidator(_not_a_switch)
+]
+Moment = Annotated[datetime, BeforeValidator(_restore_plus), AfterValidator(_plausible)]
+Criterion = Literal["exists", "near", "occupied", "present", "inside"]
+Axes = Literal["checked", "lon-lat", "lat-lon"]
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", str_strip_whitespace=True, coerce_numbers_to_str=True)
+
+    def ignored(self) -> list[str]:
+        """Warnings of unknown fields, for the models that let other people's systems send them."""
+        return [
+            f"The field {name[:80]!r} is not known and was not stored." for name in self.model_extra or ()
+        ]
+
+
+class Point(Body):
+    lat: Latitude
+    lon: Longitude
+
+    @property
+    def position(self) -> Position:
+        return Position(self.lon, self.lat)
+
+
+class Placed(Body):
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError("lat and lon go together")
+        return self
+
+    @property
+    def position(self) -> Position | None:
+        return None if self.lat is None or self.lon is None else Position(self.lon, self.lat)
+
+
+class IncidentFields(Placed):
+    code: Annotated[Code | None, Stored(INC.code)] = Field(
+        default=None, description="A radio code, such as 10-0."
+    )
+    started: Annotated[Moment | None, Stored(DCTERMS.created)] = None
+    address: Annotated[Name | None, Stored(INC.address)] = None
+    details: Annotated[Prose | None, Stored(INC.details)] = None
+    building: Id | None = Field(default=None, description="The id of a feature of the building layer.")
+    command_post: Point | None = None
+    closed: bool | None = None
+
+
+class NewIncident(IncidentFields):
+    model_config = ConfigDict(extra="allow")
+
+    id: Id | None = Field(default=None, description="A call with this id is the same emergency.")
+
+
+class Correction(IncidentFields):
+    expected: dict[str, Any] = Field(
+        default={},
+        description="Fields as the caller last saw them. If one has changed since, the answer is 409.",
+    )
+
+
+class UnitReport(Placed):
+    model_config = ConfigDict(extra="allow")
+
+    incident: Id | None = None
+    status: Name | None = Field(
+        default=None, description="Such as en-route, on-scene, available, or a radio code."
+    )
+    type: Name | None = Field(default=None, description="Such as engine, ladder, water-carrier or ambulance.")
+    company: Annotated[Name | None, Stored(INC.company)] = None
+    driver: Annotated[Name | None, Stored(INC.driver)] = None
+    crew: Annotated[Count | None, Stored(INC.crew)] = None
+    notes: Annotated[Prose | None, Stored(INC.notes)] = None
+    dispatched: Annotated[Moment | None, Stored(INC.dispatchedAt)] = None
+    eta: Annotated[Moment | None, Stored(INC.expectedAt)] = None
+    located: Annotated[Moment | None, Stored(INC.locatedAt)] = Field(
+        default=None,
+        description="When the unit was at this position. An older position never replaces a newer one.",
+    )
+
+
+class WeatherReport(Body):
+    wind_kmh: Annotated[Annotated[Number, Field(ge=0, le=500)] | None, Stored(INC.windSpeed)] = None
+    wind_from: Annotated[Annotated[Number, Field(ge=0, le=360)] | None, Stored(INC.windFrom)] = Field(
+        default=None, description="Where the wind blows from, in degrees clockwise from north."
+    )
+    humidity: Annotated[Annotated[Number, Field(ge=0, le=100)] | None, Stored(INC.humidity)] = None
+    temperature: Annotated[Annotated[Number, Field(ge=-90, le=70)] | None, Stored(INC.temperature)] = None
+    conditions: Annotated[Name | None, Stored(INC.conditions)] = None
+    observed: Annotated[Moment | None, Stored(INC.observedAt)] = None
+    source: Annotated[Name | None, Stored(INC.source)] = None
+
+
+class FeatureFields(Body):
+    name: Annotated[Name | None, Stored(RDFS.label)] = None
+    address: Annotated[Name | None, Stored(INC.address)] = None
+    district: Annotated[Name | None, Stored(INC.district)] = None
+    height: Annotated[Annotated[Number, Field(ge=0, le=2000)] | None, Stored(INC.height)] = None
+    floors: Annotated[Count | None, Stored(INC.floors)] = None
+    occupants: Annotated[Count | None, Stored(INC.occupants)] = None
+    dry_riser: Annotated[bool | None, Stored(INC.dryRiser)] = None
+    power_line: Annotated[bool | None, Stored(INC.firefightersPowerLine)] = None
+    evacuation_route: Annotated[Prose | None, Stored(INC.evacuationRoute)] = None
+    hours: Annotated[Name | None, Stored(INC.hours)] = None
+    in_service: Annotated[bool | None, Stored(INC.inService)] = None
+    street_class: Annotated[Literal["major", "minor", "path"] | None, Stored(INC.streetClass)] = None
+    notes: Annotated[Prose | None, Stored(INC.notes)] = None
+
+
+class GeoFeature(BaseModel):
+    """A GeoJSON feature."""
+
+    type: Literal["Feature"] = "Feature"
+    id: str | int | float | None = None
+    geometry: dict[str, Any] | None = None
+    properties: dict[str, Any] | None = None
+
+
+class GeoCollection(BaseModel):
+    """A GeoJSON feature collection."""
+
+    type: Literal["FeatureCollection"] = "FeatureCollection"
+    features: list[GeoFeature]
+
+
+class MatrixRow(Body):
+    kind: Code = Field(description="A layer kind, or unit-in-danger.")
+    window: Literal["before", "after", "always"] = "always"
+    minutes: Count | None = None
+    weights: dict[Criterion, Annotated[int, Field(ge=1, le=10, strict=True)]] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if (self.window == "always") != (self.minutes is None):
+            raise ValueError("minutes goes with the windows before and after, and only with them")
+        allowed = ("present", "inside") if self.kind == UNIT_IN_DANGER else ("exists", "near", "occupied")
+        if not self.weights.keys() <= set(allowed):
+            raise ValueError(f"the criteria of {self.kind} are {', '.join(allowed)}")
+        return self
+
+    def counts_at(self, minutes: float) -> bool:
+        return self.minutes is None or (minutes < self.minutes) == (self.window == "before")
+
+
+class Matrix(Body):
+    rows: list[MatrixRow] = Field(max_length=100)

@@ -1,0 +1,1 @@
+"""Reads map layers from the files that agencies have."""
