@@ -67,7 +67,8 @@ class Layers:
                     _geojson(kind, subject, view.about(subject), geometry)
                     for (subject, _), geometry in zip(found, geometries, strict=False)
                 ]
-        return {"type": "FeatureCollection", "features": features, "truncated": truncated}
+            state = {"truncated": truncated, "version": index.layers_changed}
+        return {"type": "FeatureCollection", "features": features} | state
 
     def get(self, kind: str, given: str) -> dict[str, Any]:
         with self._engine.read() as view:

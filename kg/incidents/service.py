@@ -68,6 +68,7 @@ class Incidents:
             sample = next((wkb for kind in kinds for wkb in index.within(kind, WORLD, 1).values()), None)
             return {
                 "layers": {name: {"labels": kind.labels, "zoom": kind.zoom} for name, kind in kinds.items()},
+                "agency": settings[RADIO_CODE_AGENCY],
                 "codes": incident_codes(view, settings[RADIO_CODE_AGENCY]),
                 "statuses": choices(view, INC.UnitStatus),
                 "unit_types": choices(view, INC.UnitType),

@@ -1,0 +1,81 @@
+// The messages that other agencies have sent to the commander's.
+
+import { follow, path } from "../../shell/api.js";
+import { h } from "../../shell/dom.js";
+import { can, user } from "../../shell/session.js";
+import { clock, t } from "../../shell/strings.js";
+import { badge, iconButton } from "../../shell/widgets.js";
+import { markTreated } from "./edits.js";
+import { fetchAndKeep, kept } from "./link.js";
+import { outbox } from "./outbox.js";
+import { patch } from "./patch.js";
+import { scene } from "./scene.js";
+
+const SHOWN = 20;
+
+function message(one, agency) {
+  const isTreated = one.state === "treated" || outbox.effects("message").some(({ id }) => id === one.id);
+  return h(
+    "article.message",
+    { "data-key": one.id, class: isTreated && "treated" },
+    h(
+      ".grow",
+      h(
+        ".row",
+        h("strong", one.from),
+        h("small.muted", clock(one.sent)),
+        one.status !== "actual" && badge(t(`message.${one.status}`), "info"),
+        one.criticality === "extreme" && badge(t("message.extreme"), "bad"),
+        one.needs_review && badge(t("message.review"), "warn"),
+        isTreated && badge(t("message.treated"), "good"),
+      ),
+      h("p", { lang: one.lang }, one.text),
+    ),
+    !isTreated && can("operator") && iconButton("check", t("edit.message"), { onclick: () => markTreated(one, agency) }),
+  );
+}
+
+/** The panel, which keeps itself up to date. Null for a user who has no inbox. */
+export function inboxPanel() {
+  const agency = user.agency ?? (can("admin") && scene.legend.agency);
+  if (!agency) return null;
+  const address = path`/api/v1/agencies/${agency}/inbox`;
+  const listed = `${address}?limit=${SHOWN}`;
+  const element = h("section.side.inbox", { "aria-label": t("inbox") });
+  let messages;
+  let failure;
+
+  const show = () => {
+    const untreated = messages?.filter(({ state }) => state === "untreated").length;
+    const empty = failure?.message ?? t(messages ? "inbox.none" : "loading");
+    patch(
+      element,
+      h("header", h("h3", t("inbox")), untreated > 0 && badge(untreated, "info"), h("a", { href: "/messages" }, t("inbox.write"))),
+      h(".side-body", messages?.length ? messages.map((one) => message(one, agency)) : h("p.muted", empty)),
+    );
+  };
+  let reading = kept(listed).then((answer) => (messages = answer?.data.messages)).then(show);
+  let stop;
+  let isDue = false;
+  const read = async () => {
+    isDue = false;
+    try {
+      const { data } = await fetchAndKeep(listed);
+      [messages, failure] = [data.messages, null];
+      stop ??= follow(address, readSoon, { query: { after: data.last_event_id } });
+    } catch (error) {
+      failure = error;
+    }
+    show();
+  };
+  // A burst of events is answered by one reading.
+  function readSoon() {
+    if (!isDue) reading = reading.then(read);
+    isDue = true;
+  }
+
+  scene.addEventListener("change", () => failure?.passing && !scene.failure && readSoon());
+  outbox.addEventListener("change", show);
+  readSoon();
+  return element;
+}
