@@ -22,6 +22,8 @@ def test_an_int_written_as_01_conforms_after_a_restart_and_is_exported_as_writte
     assert [(v["focus"], v["path"], v["value"]) for v in refused.json()["violations"]] == [
         ("a:u", "a:crew", "1")
     ]
+    report = server.update("INSERT DATA { <a:u> <a:crew> 1 }", headers={"Accept": "text/turtle"})
+    assert (None, rdflib.SH.value, rdflib.Literal(1)) in rdflib.Graph().parse(data=report.text)
     exported = server.get("/store?default", headers={"Accept": "application/n-triples"}).text
     assert '"01"^^<http://www.w3.org/2001/XMLSchema#int>' in exported
 
