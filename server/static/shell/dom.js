@@ -22,10 +22,10 @@ function setAttribute(element, name, value) {
     if (value) element.addEventListener(name.slice(2), value);
   } else if (name.startsWith("aria-") && typeof value === "boolean") {
     element.setAttribute(name, value);
+  } else if (name === "class") {
+    for (const one of present([value]).join(" ").split(" ").filter(Boolean)) element.classList.add(one);
   } else if (isAbsent(value) || (ADDRESSES.has(name) && !isSafeAddress(value))) {
     element.removeAttribute(name);
-  } else if (name === "class") {
-    element.classList.add(...present([value]).join(" ").split(" ").filter(Boolean));
   } else if (name === "style") {
     // The Content-Security-Policy refuses a style attribute, and allows this.
     for (const [property, setting] of Object.entries(value)) element.style.setProperty(property, setting);
