@@ -12,13 +12,13 @@ from kg.bundled.seed import bundled_change
 from kg.calls.service import Calls
 from kg.engine import Engine
 from kg.incidents.service import Incidents
+from kg.messaging.service import Messages
 from kg.modules.service import Modules
 from kg.translation.service import Translator
 from kg.vocabulary import LiveVocabulary
 
 _SERVICES = {
     "mappings": ("kg.mappings.service", "Mappings"),
-    "messages": ("kg.messaging.service", "Messages"),
 }
 
 for _area in Path(__file__).parent.glob("*/settings.py"):
@@ -45,6 +45,7 @@ class KnowledgeGraph(Engine):
                 self.log.put_record("store", "started", b"")
             self.vocabulary = LiveVocabulary(self)
             self.translator = Translator(self, self.vocabulary)
+            self.messages = Messages(self, self.vocabulary, self.translator)
             self.modules = Modules(self)
             self.calls = Calls(self)
             self.incidents = Incidents(self)

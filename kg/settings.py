@@ -154,3 +154,10 @@ MAX_ATTACHMENT_MB = Setting("max_attachment_mb", 20, "Size of an attachment.")
 BASEMAP = Setting("basemap", "", "A PMTiles or MBTiles file, or a tile URL with {z}, {x} and {y}.")
 BASEMAP_CREDIT = Setting("basemap_credit", "", "The credit shown on the base map, if its file has none.")
 DEMO_MOTION = Setting("demo_motion", True, "Whether the units of --demo move.")
+PUBLIC_MESSAGES = Setting(
+    "public_messages",
+    True,
+    "Whether a JSON message that states no confidentiality is public, or else limited.",
+)
+ENVELOPE_MB = Setting("envelope_mb", 8, "Size of one CAP or EDXL envelope.")
+ENVELOPE_PASSAGES = Setting("envelope_passages", 5000, "Pieces of prose to translate in one envelope.")

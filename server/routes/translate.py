@@ -13,6 +13,13 @@ from kg.translation.results import Result
 from kg.translation.service import primary_language
 from kg.translation.templates import MessageType, UnknownType
 from kg.vocabulary.model import best_text
+from kg_server.envelopes import (
+    ENVELOPE_PARAMETERS,
+    ENVELOPE_TYPES,
+    MULTIPART,
+    is_envelope,
+    translate_envelope,
+)
 from kg_server.routing import JSON, Context, read_body, route
 
 _SENDER = "An agency's code, or a loaded module's ontology IRI."
@@ -68,9 +75,18 @@ class TermsQuery(LanguageQuery):
     limit: int = Field(20, ge=1, le=1000)
 
 
-@route("POST", "/api/v1/translate", Role.READER, consumes={JSON: TranslateRequest})
+@route(
+    "POST",
+    "/api/v1/translate",
+    Role.READER,
+    consumes={JSON: TranslateRequest} | dict.fromkeys(ENVELOPE_TYPES),
+    produces=[JSON, *ENVELOPE_TYPES, MULTIPART],
+    parameters=ENVELOPE_PARAMETERS,
+)
 def translate(context: Context) -> Result | Response:
     """Translate terms, a text, a guided message or an envelope for each receiver. Nothing is stored."""
+    if is_envelope():
+        return translate_envelope(context)
     body = read_body(TranslateRequest)
     return context.graph.translator.translate(body.sender, body.to, **body.content())
 

@@ -9,14 +9,21 @@ from lxml import etree
 
 from kg.messaging.envelopes import cap, distribution, resources
 from kg.messaging.envelopes.document import Document, serialise
-from kg.messaging.envelopes.model import Outgoing
+from kg.messaging.envelopes.model import Envelope, Outgoing
 from kg.messaging.envelopes.tree import Element, children
 
 
 def compose_envelope(message: Outgoing, format_name: str, source: bytes | None) -> bytes:
     """`source` is the envelope that the message came in, if any, with the reader's translation in it."""
     document = Document(source) if source else None
-    if document and (envelope := document.envelope):
+    if source and document and (envelope := document.envelope):
+        if _is_in(envelope, format_name):
+            return source
+        carried = _carried(document)
+        inner = envelope.embedded[0] if len(carried) == len(envelope.embedded) == 1 else None
+        # The outer envelope may be all that marks its content as an exercise.
+        if inner and _is_in(inner, format_name) and inner.status == message.status:
+            return serialise(carried[0])
         message.source = envelope
         message.resources = [line for inner in envelope.with_embedded() for line in inner.resources]
     family, _, version = format_name.rpartition("-")
@@ -30,21 +37,31 @@ def _payload(message: Outgoing, source: Document | None) -> list[Element]:
     if source and message.source:
         if not message.source.format.startswith("edxl-de"):
             return [deepcopy(source.root)]
-        holders = source.root.iter("{*}embeddedXMLContent")
-        carried = [
-            deepcopy(element)
-            for holder in holders
-            if next(holder.iterancestors("{*}embeddedXMLContent"), None) is None
-            for element in children(holder)
-        ]
-        # Descriptions and files have no place among these, so their words go in an alert of their own.
+        carried = _carried(source)
         whole = all("/embeddedXMLContent" in slot.passage.path for slot in source.reading.slots)
         if carried and whole and not message.source.areas:
             return carried
+        # Descriptions, files and target areas travel in an alert of their own.
         summary = cap.compose(replace(message, source=replace(message.source, embedded=[])), "1.2")
         return [_indented(summary), *carried]
     is_resource_message = message.family == "request" or (message.family == "response" and message.about)
     return [_indented(_COMPOSERS["edxl-rm" if is_resource_message else "cap-1.2"](message))]
+
+
+def _is_in(envelope: Envelope, format_name: str) -> bool:
+    return envelope.format == format_name or (format_name, envelope.kind) == (
+        "edxl-rm-commit",
+        "CommitResource",
+    )
+
+
+def _carried(document: Document) -> list[Element]:
+    return [
+        deepcopy(element)
+        for holder in document.root.iter("{*}embeddedXMLContent")
+        if next(holder.iterancestors("{*}embeddedXMLContent"), None) is None
+        for element in children(holder)
+    ]
 
 
 def _indented(root: Element) -> Element:

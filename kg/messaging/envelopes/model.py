@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+#: What a message can be had as. The original is the envelope that it came in.
+Format = Literal["cap-1.1", "cap-1.2", "edxl-de-1.0", "edxl-de-2.0", "edxl-rm", "edxl-rm-commit", "original"]
 
 
 class Passage(NamedTuple):
@@ -72,12 +75,8 @@ class Envelope:
         return [self, *(inner for outer in self.embedded for inner in outer.with_embedded())]
 
     def all_areas(self) -> list[Area]:
-        return [
-            area
-            for envelope in self.with_embedded()
-            for holder in (envelope, *envelope.infos)
-            for area in holder.areas  # type: ignore[attr-defined]
-        ]
+        own = self.areas + [area for info in self.infos for area in info.areas]
+        return own + [area for inner in self.embedded for area in inner.all_areas()]
 
 
 @dataclass

@@ -44,6 +44,9 @@ def _covered(signature: Element, named: dict[str, Element]) -> list[Element]:
 def _remove(element: Element) -> None:
     parent = element.getparent()
     if parent is not None:
+        # lxml would take the text that follows along with it.
+        if (before := element.getprevious()) is not None:
+            before.tail = (before.tail or "") + (element.tail or "")
         parent.remove(element)
         # EDXL-DE 2.0 wraps a signature in an element that may not be empty.
         if name_of(parent) == "other" and next(children(parent), None) is None:

@@ -1,0 +1,34 @@
+"""A message's type: its name, its class, and whether it tells, asks or answers."""
+
+from typing import NamedTuple
+
+from kg.translation.service import Translator
+from kg.translation.templates import UnknownType
+from kg.vocab import MSG
+from kg.vocabulary import Vocabulary
+
+#: The types that defaults and envelopes lead to, for a store that was started without the bundled modules.
+_BASIC = ("information", "alert", "report", "resource-request", "information-request", "response")
+
+
+class Kind(NamedTuple):
+    name: str
+    iri: str
+
+
+def find_kind(translator: Translator, name: str, sender: str) -> Kind:
+    try:
+        found = translator.message_type(name, sender)
+    except UnknownType:
+        if name not in _BASIC:
+            raise
+        return Kind(name, MSG[f"{name.title().replace('-', '')}Message"])
+    return Kind(found.code, found.iri or MSG.Message)
+
+
+def family(vocabulary: Vocabulary, type_iri: str) -> str:
+    above = [parent.iri for term in vocabulary.known([type_iri]) for parent in vocabulary.ancestors(term)]
+    for name in ("Request", "Response"):
+        if any(each in MSG and each.endswith(f"{name}Message>") for each in (type_iri, *above)):
+            return name.lower()
+    return "informative"

@@ -1,0 +1,84 @@
+"""Inboxes and outboxes, as ranges of keys, so that a page costs what it returns.
+
+A message has a key `box agency lane place` for each list that it is in. The lanes are `all`, one for each
+state, and `changed`. The keys are ordinary triples, so they follow the message to every node and backup.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+from urllib.parse import quote
+
+from kg.messaging.message import Message
+from kg.store.names import INFERRED_ID
+from kg.store.view import View
+from kg.terms import literal
+from kg.vocab import MSG
+
+LAST_PLACE = 10**15 - 1
+ALL, CHANGED = "all", "changed"
+_CLOCK = "clock"
+#: A response takes one place, and the change of state that it causes takes another.
+_PLACES_PER_COMMIT = 2
+
+
+@dataclass(frozen=True)
+class Mailbox:
+    side: Literal["inbox", "outbox"]
+    agency: str
+
+    @property
+    def reader(self) -> str | None:
+        """The receiver in whose words its messages are shown."""
+        return self.agency if self.side == "inbox" else None
+
+    def lane(self, name: str) -> str:
+        return f"{self.side} {quote(self.agency, safe='')} {name}"
+
+    def find(
+        self,
+        view: View,
+        lane: str,
+        limit: int,
+        after: int = 0,
+        before: int = LAST_PLACE,
+        newest: bool = False,
+    ) -> list[tuple[int, str]]:
+        """The places and IRIs of the first, or the newest, messages between two places."""
+        return _between(view, self.lane(lane), limit, after, before, newest)
+
+    def last_place(self, view: View) -> int:
+        found = (self.find(view, lane, 1, newest=True) for lane in (ALL, CHANGED))
+        return max((place for rows in found for place, _ in rows), default=0)
+
+
+def keys(message: Message) -> Iterator[str]:
+    yield _key(_CLOCK, message.revision)
+    boxes = {Mailbox("inbox", each.receiver.name): each.state for each in message.deliveries}
+    for box, state in (boxes | {Mailbox("outbox", message.sender.name): message.state}).items():
+        yield _key(box.lane(ALL), message.sequence)
+        yield _key(box.lane(state), message.sequence)
+        if message.revision != message.sequence:
+            yield _key(box.lane(CHANGED), message.revision)
+
+
+def next_place(view: View) -> int:
+    """Past every commit, so that a deleted message's place is not used again, and past imported messages."""
+    taken = [place for place, _ in _between(view, _CLOCK, 1, 0, LAST_PLACE, newest=True)]
+    return max(_PLACES_PER_COMMIT * (view.position.number + 1), *(place + 1 for place in taken), 0)
+
+
+def _key(lane: str, place: int) -> str:
+    return literal(f"{lane} {min(place, LAST_PLACE):015d}")
+
+
+def _between(
+    view: View, lane: str, limit: int, after: int, before: int, newest: bool
+) -> list[tuple[int, str]]:
+    predicate = view.names.find(view.db, MSG.filedAt, is_graph=False)
+    if predicate is None:
+        return []
+    sql = f"""SELECT o, s FROM facts INDEXED BY by_value WHERE p = ? AND o > ? AND o < ? AND +g <> {INFERRED_ID}
+              ORDER BY o {"DESC" if newest else "ASC"} LIMIT ?"""
+    rows = view.rows(sql, (predicate, _key(lane, after), _key(lane, before), limit))
+    return [(int(key[-16:-1]), subject) for key, subject in rows]

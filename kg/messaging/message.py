@@ -1,0 +1,140 @@
+"""A message as it is stored, and as callers see it."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+from urllib.parse import quote
+
+from kg.access import agencies_graph
+from kg.terms import iri
+from kg.vocab import HOME
+
+State = Literal["untreated", "ongoing", "treated"]
+Confidentiality = Literal["public", "limited", "private"]
+Criticality = Literal["extreme", "moderated", "secondary"]
+Status = Literal["actual", "exercise", "system", "test", "draft"]
+Answer = Literal["accept", "decline", "provisional"]
+
+MESSAGES = f"{HOME}id/message/"
+#: Holds the public messages, apart from the data that people replace wholesale.
+PUBLIC_GRAPH = iri(f"{HOME}id/messages")
+
+
+def message_iri(message_id: str) -> str:
+    return iri(MESSAGES + quote(message_id, safe="", errors="replace"))
+
+
+@dataclass(frozen=True)
+class Party:
+    #: The agency's code, or its module's IRI if it has none.
+    name: str
+    module: str
+
+
+@dataclass
+class Delivery:
+    """A message in one receiver's words, and how far that receiver has dealt with it."""
+
+    receiver: Party
+    text: str
+    needs_review: bool
+    terms: list[dict[str, Any]]
+    state: str = "untreated"
+    warnings: list[str] = field(default_factory=list)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "to": self.receiver.name,
+            "text": self.text,
+            "needs_review": self.needs_review,
+            "terms": self.terms,
+            "state": self.state,
+            "warnings": self.warnings,
+        }
+
+
+@dataclass
+class Message:
+    id: str
+    #: The name that callers use, such as resource-request, and the class.
+    type: str
+    type_iri: str
+    sender: Party
+    deliveries: list[Delivery]
+    text: str
+    sent: str
+    lang: str
+    confidentiality: str
+    criticality: str
+    status: str = "actual"
+    about: str | None = None
+    incident: str | None = None
+    answer: str | None = None
+    fields: dict[str, Any] | None = None
+    #: The heading of the envelope that it came in.
+    envelope: dict[str, Any] | None = None
+    warnings: list[str] = field(default_factory=list)
+    #: Its place among all messages, and the place of its last change of state. Both only grow.
+    sequence: int = 0
+    revision: int = 0
+
+    @property
+    def iri(self) -> str:
+        return message_iri(self.id)
+
+    @property
+    def receivers(self) -> list[str]:
+        return [delivery.receiver.name for delivery in self.deliveries]
+
+    @property
+    def parties(self) -> list[str]:
+        return [self.sender.name, *self.receivers]
+
+    @property
+    def graph(self) -> str:
+        if self.confidentiality == "public":
+            return PUBLIC_GRAPH
+        return agencies_graph(self.parties)
+
+    @property
+    def state(self) -> str:
+        """Untreated or treated when it is so for every receiver, and otherwise ongoing."""
+        states = {delivery.state for delivery in self.deliveries}
+        return states.pop() if len(states) == 1 else "ongoing"
+
+    def is_open_to(self, agency: str) -> bool:
+        return self.confidentiality == "public" or agency in self.parties
+
+    def delivery(self, agency: str | None) -> Delivery | None:
+        return next((each for each in self.deliveries if each.receiver.name == agency), None)
+
+    def to_json(self, reader: str | None = None) -> dict[str, Any]:
+        """If `reader` is a receiver, the text, terms, state and need for review at the top are its own."""
+        own = self.delivery(reader)
+        deliveries = [own] if own else self.deliveries
+        return {
+            "id": self.id,
+            "iri": self.iri[1:-1],
+            "sequence": self.sequence,
+            "type": self.type,
+            "from": self.sender.name,
+            "to": self.receivers,
+            "sent": self.sent,
+            "lang": self.lang,
+            "status": self.status,
+            "state": own.state if own else self.state,
+            "criticality": self.criticality,
+            "confidentiality": self.confidentiality,
+            "about": self.about,
+            "answer": self.answer,
+            "incident": self.incident,
+            "original": self.text,
+            "fields": self.fields,
+            "text": own.text if own else self.text,
+            "needs_review": any(each.needs_review for each in deliveries),
+            "terms": own.terms if own else [],
+            "translations": [each.to_json() for each in self.deliveries],
+            "envelope": self.envelope,
+            "warnings": list(
+                dict.fromkeys(self.warnings + [text for each in deliveries for text in each.warnings])
+            ),
+        }

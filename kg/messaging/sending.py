@@ -1,0 +1,256 @@
+"""Takes one draft to the log: settles its parties and defaults, translates it, and stores it once."""
+
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import islice
+
+import msgspec
+
+from kg.access import Caller, Role
+from kg.engine import Engine
+from kg.errors import BadInput, Conflict, Refused
+from kg.messaging import mailboxes, records
+from kg.messaging.access import Courier, require_agency
+from kg.messaging.addressing import receivers_of, sender_of
+from kg.messaging.draft import LONGEST_ID, NOT_IN_ID, Draft, digest
+from kg.messaging.envelopes.areas import geometries
+from kg.messaging.kinds import family, find_kind
+from kg.messaging.message import Delivery, Message, Party, message_iri
+from kg.messaging.translating import heading, open_envelope, translate_passages
+from kg.settings import PUBLIC_MESSAGES
+from kg.store.change import Change
+from kg.store.commit import timestamp
+from kg.store.view import View
+from kg.terms import literal
+from kg.translation.service import Translator
+from kg.vocab import MSG
+from kg.vocabulary import Vocabulary
+
+_MOST_REFERENCES = 20
+_MOST_NAMESAKES = 100
+
+
+@dataclass
+class Sent:
+    message: Message
+    #: It was a retry, and `message` is what the first attempt stored.
+    duplicate: bool
+    commit: int
+
+
+class Sending:
+    def __init__(
+        self, engine: Engine, vocabulary: Vocabulary, translator: Translator, draft: Draft, caller: Caller
+    ) -> None:
+        caller.require(Role.OPERATOR, "Sending a message")
+        self._engine, self._vocabulary, self._translator = engine, vocabulary, translator
+        self._draft, self._caller = draft, caller
+        self._contents = None if draft.envelope is None else open_envelope(engine, draft.envelope)
+        self._envelope = envelope = self._contents and self._contents.envelope
+        self._warnings = list(self._contents.warnings) if self._contents else []
+        self._sender = sender_of(vocabulary, draft.sender, caller, envelope)
+        require_agency(caller, self._sender.name, "send as")
+        with engine.read() as view:
+            self._about = self._stated_subject(view) if draft.about else self._referenced_subject(view)
+        self._receivers = receivers_of(vocabulary, draft.receivers, envelope, self._usual_receivers())
+        fingerprint = draft.fingerprint(
+            self._sender.name,
+            [each.name for each in self._receivers],
+            self._contents and self._contents.fingerprint,
+        )
+        keys: list[object] = [draft.key] if draft.key else []
+        if envelope and not draft.id:
+            keys.append([envelope.sender, envelope.id or fingerprint])
+        self._enclosures = records.Enclosures(fingerprint, [digest([self._sender.name, key]) for key in keys])
+
+    def run(self) -> Sent:
+        with self._engine.read() as view:
+            if earlier := self._earlier(view):
+                return Sent(earlier, True, view.position.number)
+        sent = Sent(self._compose(), False, 0)
+
+        def plan(view: View) -> Change:
+            # A retry can overtake the first attempt while that is being translated.
+            if earlier := self._earlier(view):
+                sent.message, sent.duplicate = earlier, True
+                return Change()
+            return self._place(view, sent.message)
+
+        # The log's messages are open to every reader, so this one names nothing.
+        receipt = self._engine.write(
+            plan, caller=Courier.of(self._caller), message="Send a message", composed=True
+        )
+        sent.commit = receipt.commit
+        sent.message.warnings += receipt.warnings
+        return sent
+
+    def _earlier(self, view: View) -> Message | None:
+        everything, draft = view.unrestricted().asserted(), self._draft
+        nodes = [message_iri(draft.id)] if draft.id else []
+        for key in self._enclosures.retry_keys:
+            nodes += everything.subjects(MSG.retryKey, literal(key))
+        found = [message for node in dict.fromkeys(nodes) if (message := records.read_message(view, node))]
+        for message in found:
+            if message.sender.name != self._sender.name:
+                raise Conflict(
+                    f"The id {message.id} is taken. Choose another, or leave it out to be given one."
+                )
+            same = everything.has(message.iri, MSG.fingerprint, literal(self._enclosures.fingerprint))
+            if not same or draft.id not in (None, message.id):
+                raise Conflict(
+                    f"Message {message.id} was sent under the same id or key, with other content or receivers. "
+                    "It is unchanged. A retry must repeat it exactly, and a correction needs an id of its own."
+                )
+        return found[0] if found else None
+
+    def _compose(self) -> Message:
+        draft, envelope, about = self._draft, self._envelope, self._about
+        answers = about is not None and self._is_request(about)
+        usual = envelope.type if envelope else "response" if answers else "information"
+        kind = find_kind(self._translator, draft.type or usual, self._sender.name)
+        is_response = family(self._vocabulary, kind.iri) == "response"
+        if draft.answer and not is_response:
+            raise BadInput(f"Only a response has an answer, and this message has the type {kind.name}.")
+        if is_response and envelope and not about:
+            self._warnings.append(
+                "The request that this responds to is not stored here, so they are not linked."
+            )
+        text, lang, deliveries = self._translate(kind.name)
+        incidents = envelope.incidents if envelope else []
+        for delivery in deliveries:
+            delivery.state = draft.state or "untreated"
+        return Message(
+            id=draft.id or "",
+            type=kind.name,
+            type_iri=kind.iri,
+            sender=self._sender,
+            deliveries=deliveries,
+            text=text,
+            sent="",
+            lang=lang,
+            confidentiality=self._stated("confidentiality") or self._usual_confidentiality(),
+            criticality=self._stated("criticality") or (about.criticality if about else "moderated"),
+            status=self._stated("status") or (about.status if about else "actual"),
+            about=about.id if about else None,
+            incident=draft.incident or next(iter(incidents), about.incident if about else None),
+            answer=draft.answer,
+            fields=dict(draft.fields) if draft.fields else None,
+            envelope=heading(envelope) if envelope else None,
+            warnings=self._warnings,
+        )
+
+    def _stated(self, name: str) -> str | None:
+        """What the sender said, or else what the envelope says."""
+        value: str | None = getattr(self._draft, name) or getattr(self._envelope, name, None)
+        return value
+
+    def _usual_confidentiality(self) -> str:
+        if self._about and self._about.confidentiality != "public":
+            return self._about.confidentiality
+        # An envelope that does not say that it is open may hold patients' details.
+        return "limited" if self._envelope or not self._engine.settings[PUBLIC_MESSAGES] else "public"
+
+    def _translate(self, kind: str) -> tuple[str, str, list[Delivery]]:
+        draft, receivers = self._draft, self._receivers
+        if self._contents and draft.envelope is not None:
+            done = translate_passages(
+                self._engine,
+                self._translator,
+                draft.envelope,
+                self._contents,
+                self._sender,
+                receivers,
+                draft.lang,
+            )
+            self._enclosures.envelope = draft.envelope
+            self._enclosures.translated = {
+                to: data for to, data in done.documents.items() if data != draft.envelope
+            }
+            self._enclosures.areas = geometries(self._contents.envelope.all_areas())
+            return done.original, done.lang, done.deliveries
+        is_form = draft.text is None and draft.terms is None
+        if is_form and draft.fields is None and draft.type is None:
+            raise BadInput("The message is empty. Give text, terms, or a type with its fields.")
+        result = self._translator.translate(
+            self._sender.name,
+            [receiver.name for receiver in receivers],
+            lang=draft.lang or (self._about.lang if self._about else "en"),
+            terms=draft.terms,
+            text=draft.text,
+            type=kind if is_form else None,
+            fields=draft.fields,
+            choices=draft.choices,
+        )
+        if not result.original.strip():
+            raise BadInput("The message is empty.")
+        deliveries = [
+            Delivery(receiver, each.text, each.needs_review, msgspec.to_builtins(each.terms))
+            for receiver, each in zip(receivers, result.translations, strict=True)
+        ]
+        return result.original, result.lang, deliveries
+
+    def _place(self, view: View, message: Message) -> Change:
+        """Gives the message what must be settled while no other write can come between."""
+        message.id = message.id or next(
+            name for name in self._names() if not records.graph_of(view, message_iri(name))
+        )
+        message.sent = timestamp(datetime.now(UTC))
+        message.sequence = message.revision = mailboxes.next_place(view)
+        quads = records.quads_of(message, self._enclosures)
+        request = self._about and records.read_message(view, self._about.iri)
+        if request and family(self._vocabulary, message.type_iri) == "response":
+            delivery = request.delivery(self._sender.name)
+            if delivery and delivery.state == "untreated":
+                delivery.state, request.revision = "ongoing", message.sequence + 1
+                change = records.change_of_state(view, request)
+                return Change([*quads, *change.add], change.remove)
+        return Change(quads)
+
+    def _names(self) -> Iterator[str]:
+        """An envelope's identifier is unique only for its sender, and may not fit in a URL."""
+        if self._envelope and (own := self._envelope.id):
+            if len(own) <= LONGEST_ID and not NOT_IN_ID.search(own):
+                yield own
+            yield f"{NOT_IN_ID.sub('_', own)[: LONGEST_ID - 9]}~{self._enclosures.retry_keys[-1][:8]}"
+        while True:
+            yield str(uuid.uuid4())
+
+    def _stated_subject(self, view: View) -> Message:
+        found = records.read_message(view, message_iri(self._draft.about or ""))
+        if found is None or not found.is_open_to(self._sender.name):
+            raise Refused(
+                f"about: there is no message {self._draft.about} that {self._sender.name} may read."
+            )
+        return found
+
+    def _referenced_subject(self, view: View) -> Message | None:
+        """The stored message that an envelope refers to, if there is no doubt which it is."""
+        envelope, sender = self._envelope, self._sender.name
+        for reference in envelope.references[:_MOST_REFERENCES] if envelope else ():
+            namesakes = view.unrestricted().asserted().subjects(MSG.envelopeId, literal(reference))
+            nodes = {message_iri(reference), *islice(namesakes, _MOST_NAMESAKES)}
+            found = [
+                message
+                for node in nodes
+                if (message := records.read_message(view, node)) and sender in message.parties
+                if self._is_request(message) or not (envelope and envelope.type == "response")
+            ]
+            if len(found) > 1 and self._draft.receivers:
+                named = {sender, *(self._vocabulary.module(name).name for name in self._draft.receivers)}
+                found = [message for message in found if message.sender.name in named]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                self._warnings.append(f"Several messages have the identifier {reference}, so none is linked.")
+        return None
+
+    def _usual_receivers(self) -> list[Party]:
+        about = self._about
+        if about and about.sender.name == self._sender.name:
+            return [delivery.receiver for delivery in about.deliveries]
+        return [about.sender] if about else []
+
+    def _is_request(self, message: Message) -> bool:
+        return family(self._vocabulary, message.type_iri) == "request"

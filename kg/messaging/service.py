@@ -1,0 +1,187 @@
+"""Sends messages between agencies, and reads them back."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from kg.access import LOCAL, Caller, Role
+from kg.engine import Engine
+from kg.errors import BadInput, Forbidden, NotAcceptable, NotFound
+from kg.messaging import mailboxes, records
+from kg.messaging.access import Courier, acts_for_all, guard_messages, require_agency
+from kg.messaging.addressing import receivers_of, sender_of
+from kg.messaging.draft import Draft
+from kg.messaging.envelopes.composing import compose_envelope
+from kg.messaging.envelopes.document import read_envelope
+from kg.messaging.envelopes.model import Envelope, Format
+from kg.messaging.kinds import family
+from kg.messaging.mailboxes import ALL, CHANGED, LAST_PLACE, Mailbox
+from kg.messaging.message import Message, State, message_iri
+from kg.messaging.outgoing import outgoing
+from kg.messaging.sending import Sending, Sent
+from kg.messaging.translating import TranslatedEnvelope, open_envelope, translate_passages
+from kg.store.change import Change
+from kg.store.view import View
+from kg.translation.service import Translator
+from kg.vocab import MSG
+from kg.vocabulary import LiveVocabulary
+
+
+@dataclass
+class Page:
+    messages: list[Message]
+    #: The `before`, or the `after`, of the next page. None if this is the last.
+    next: int | None
+    #: The place of the mailbox's latest arrival or change, from which `news` misses nothing.
+    last_place: int
+
+
+class Messages:
+    def __init__(self, engine: Engine, vocabulary: LiveVocabulary, translator: Translator) -> None:
+        self._engine = engine
+        self._vocabulary = vocabulary
+        self._translator = translator
+        engine.writer.checks.append(guard_messages)
+
+    def send(self, draft: Draft, *, caller: Caller = LOCAL) -> Sent:
+        """Stores the original and each translation in one commit, unless this is a retry."""
+        return Sending(self._engine, self._vocabulary.current(), self._translator, draft, caller).run()
+
+    def translate_envelope(
+        self,
+        data: bytes,
+        sender: str | None,
+        receivers: list[str],
+        *,
+        lang: str | None = None,
+        caller: Caller = LOCAL,
+    ) -> TranslatedEnvelope:
+        """Stores nothing."""
+        vocabulary, contents = self._vocabulary.current(), open_envelope(self._engine, data)
+        parties = (
+            sender_of(vocabulary, sender, caller, contents.envelope),
+            receivers_of(vocabulary, receivers, contents.envelope),
+        )
+        return translate_passages(self._engine, self._translator, data, contents, *parties, lang)
+
+    def get(self, message_id: str, *, caller: Caller = LOCAL) -> Message:
+        with self._engine.read() as view:
+            return _readable(view, message_id, caller)
+
+    def replies(self, message: Message, *, caller: Caller = LOCAL) -> list[str]:
+        """The ids of the messages about this one that the caller may read, oldest first."""
+        with self._engine.read() as view:
+            links = view.unrestricted().asserted().quads(None, MSG.isAbout, message.iri)
+            found = [records.read_message(view, node) for node, _, _, graph in links if caller.sees(graph)]
+        return [each.id for each in sorted(filter(None, found), key=lambda each: each.sequence)]
+
+    def set_state(
+        self, message_id: str, state: State, agency: str | None = None, *, caller: Caller = LOCAL
+    ) -> Message:
+        """Sets one receiver's state. The sender may name any receiver, and with none it sets them all."""
+        caller.require(Role.OPERATOR, "Changing a message's state")
+        if state not in get_args(State):
+            raise BadInput(f"state is one of {', '.join(get_args(State))}.")
+        named = agency and self.agency_name(agency)
+        changed: list[Message] = []
+
+        def plan(view: View) -> Change:
+            message = _readable(view, message_id, caller)
+            changed.append(message)
+            concerned = _concerned(message, named, caller)
+            deliveries = [each for each in message.deliveries if each.receiver.name in concerned]
+            if all(delivery.state == state for delivery in deliveries):
+                return Change()
+            for delivery in deliveries:
+                delivery.state = state
+            message.revision = mailboxes.next_place(view)
+            return records.change_of_state(view, message)
+
+        self._engine.write(plan, caller=Courier.of(caller), message="Change a message's state", composed=True)
+        return changed[-1]
+
+    def mailbox(self, side: Literal["inbox", "outbox"], agency: str, *, caller: Caller = LOCAL) -> Mailbox:
+        """An agency's inbox or outbox, if the caller may read it."""
+        try:
+            name = agency if agency == caller.agency else self.agency_name(agency)
+        except BadInput as error:
+            raise NotFound(error.detail) from None
+        require_agency(caller, name, f"read the {side} of")
+        return Mailbox(side, name)
+
+    def page(
+        self,
+        box: Mailbox,
+        *,
+        limit: int = 50,
+        before: int | None = None,
+        after: int | None = None,
+        state: State | None = None,
+    ) -> Page:
+        """The newest messages first; with `after`, the oldest first."""
+        ceiling = LAST_PLACE if before is None else before
+        with self._engine.read() as view:
+            found = box.find(view, state or ALL, limit + 1, after or 0, ceiling, newest=after is None)
+            messages = [message for _, node in found[:limit] if (message := _filed(view, box, node))]
+            return Page(messages, found[limit - 1][0] if len(found) > limit else None, box.last_place(view))
+
+    def news(self, box: Mailbox, after: int, limit: int = 50) -> list[tuple[int, str, Message | None]]:
+        """The next arrivals (`message`) and changes (`state`) in order, each with its place."""
+        with self._engine.read() as view:
+            found = sorted(
+                (place, event, node)
+                for lane, event in ((ALL, "message"), (CHANGED, "state"))
+                for place, node in box.find(view, lane, limit, after)
+            )
+            return [(place, event, _filed(view, box, node)) for place, event, node in found[:limit]]
+
+    def envelope(
+        self, message: Message, format: Format, receiver: str | None = None, *, caller: Caller = LOCAL
+    ) -> bytes:
+        """The message in an envelope: in one receiver's words, or with None in the sender's."""
+        delivery = message.delivery(receiver)
+        if receiver and not delivery:
+            raise NotFound(f"Message {message.id} went to {', '.join(message.receivers)}, not to {receiver}.")
+        with self._engine.read() as view:
+            source = records.read_enclosed(view, message, receiver)
+            about = records.read_message(view, message_iri(message.about)) if message.about else None
+        if format == "original":
+            if source is None:
+                raise NotAcceptable(f"Message {message.id} did not come in an envelope. Name a format.")
+            return source
+        about = about if about and caller.sees(about.graph) else None
+        ready = outgoing(message, delivery, family(self._vocabulary.current(), message.type_iri), about)
+        return self._engine.parsers.run(compose_envelope, ready, format, source)
+
+    def enclosed(self, message: Message, receiver: str | None = None) -> Envelope | None:
+        """All that was read from the envelope that a message came in."""
+        with self._engine.read() as view:
+            source = records.read_enclosed(view, message, receiver)
+        return self._engine.parsers.run(read_envelope, source).envelope if source else None
+
+    def agency_name(self, name: str) -> str:
+        return self._vocabulary.current().module(name).name
+
+
+def _readable(view: View, message_id: str, caller: Caller) -> Message:
+    message = records.read_message(view, message_iri(message_id))
+    if message is None or not caller.sees(message.graph):
+        raise NotFound(f"There is no message {message_id[:200]} that {caller.name} may read.")
+    return message
+
+
+def _filed(view: View, box: Mailbox, node: str) -> Message | None:
+    """None if an administrator's edit has left the key pointing at what is not this agency's."""
+    message = records.read_message(view, node)
+    return message if message and box.agency in message.parties else None
+
+
+def _concerned(message: Message, agency: str | None, caller: Caller) -> list[str]:
+    """The receivers whose state the caller means, and may set."""
+    if agency and not message.delivery(agency):
+        raise BadInput(f"Message {message.id} went to {', '.join(message.receivers)}, not to {agency}.")
+    if acts_for_all(caller) or caller.agency == message.sender.name:
+        return [agency] if agency else message.receivers
+    if caller.agency is None or not message.delivery(caller.agency):
+        raise Forbidden(f"Only the sender and the receivers of message {message.id} may change its state.")
+    require_agency(caller, agency or caller.agency, "change the state of a message for")
+    return [caller.agency]

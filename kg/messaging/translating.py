@@ -1,0 +1,146 @@
+"""Translates an envelope passage by passage, for each receiver."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import msgspec
+
+from kg.engine import Engine
+from kg.errors import BadInput, PastLimit
+from kg.messaging.envelopes.document import read_envelope, rewrite_envelope
+from kg.messaging.envelopes.model import Contents, Envelope, Passage
+from kg.messaging.message import Delivery, Party
+from kg.settings import ENVELOPE_MB, ENVELOPE_PASSAGES, TRANSLATE_CHARACTERS
+from kg.translation.languages import LANGUAGES
+from kg.translation.results import Result
+from kg.translation.service import Translator, primary_language
+
+_BETWEEN = "\n\n"
+#: An envelope may hold this many times the text of one message.
+_MESSAGES_WORTH = 20
+
+
+@dataclass
+class TranslatedEnvelope:
+    contents: Contents
+    sender: Party
+    lang: str
+    #: The passages in the sender's words, with a blank line between them.
+    original: str
+    deliveries: list[Delivery]
+    #: Each receiver's document. It is the very bytes that were sent if nothing in it needed translating.
+    documents: dict[str, bytes]
+
+
+def open_envelope(engine: Engine, data: bytes) -> Contents:
+    settings = engine.settings
+    if len(data) > settings[ENVELOPE_MB] << 20:
+        raise PastLimit(f"The envelope is past the envelope_mb limit of {settings[ENVELOPE_MB]} MB.")
+    contents = engine.parsers.run(read_envelope, data)
+    if (count := len(contents.passages)) > (most := settings[ENVELOPE_PASSAGES]):
+        raise PastLimit(
+            f"The envelope's {count:,} passages are past the envelope_passages limit of {most:,}."
+        )
+    most = _MESSAGES_WORTH * settings[TRANSLATE_CHARACTERS]
+    if sum(len(passage.text) for passage in contents.passages) > most:
+        raise PastLimit(
+            f"The envelope's text is past {most:,} characters, {_MESSAGES_WORTH} times the "
+            "translate_characters limit."
+        )
+    return contents
+
+
+def translate_passages(
+    engine: Engine,
+    translator: Translator,
+    data: bytes,
+    contents: Contents,
+    sender: Party,
+    receivers: Sequence[Party],
+    lang: str | None,
+) -> TranslatedEnvelope:
+    """With no `lang`, each passage is translated in the language that the envelope gives it."""
+    names, passages = [receiver.name for receiver in receivers], contents.passages
+    usual = primary_language(lang) if lang else _spoken(contents.envelope.lang) or "en"
+    results: dict[tuple[str, str], Result] = {}
+    keys = [(passage.text, usual if lang else _spoken(passage.lang) or usual) for passage in passages]
+    for text, language in dict.fromkeys(keys):
+        results[text, language] = translator.translate(sender.name, names, text=text, lang=language)
+    original = _BETWEEN.join(passage.text for passage in passages) or _in_brief(contents.envelope)
+    translated = TranslatedEnvelope(contents, sender, usual, original, [], {})
+    for number, receiver in enumerate(receivers):
+        delivery, texts = _joined(receiver, passages, [results[key] for key in keys], number)
+        delivery.text = delivery.text or original
+        document = data
+        if texts != [passage.text for passage in passages]:
+            document, warnings, complete = engine.parsers.run(rewrite_envelope, data, texts)
+            delivery.warnings += dict.fromkeys(warnings)
+            delivery.needs_review |= not complete
+        translated.deliveries.append(delivery)
+        translated.documents[receiver.name] = document
+    return translated
+
+
+def heading(envelope: Envelope) -> dict[str, Any]:
+    names = ("format", "id", "sender", "sent", "kind", "status", "addresses", "references", "incidents")
+    return {name: getattr(envelope, name) for name in names}
+
+
+def in_full(envelope: Envelope) -> dict[str, Any]:
+    infos = [
+        {
+            name: texts if name in ("category", "responseType") else texts[0]
+            for name, texts in info.values.items()
+        }
+        | {
+            kind: [{"name": name, "value": value} for of, name, value in info.pairs if of == kind]
+            for kind in ("eventCode", "parameter")
+        }
+        | {"areas": [asdict(area) for area in info.areas]}
+        for info in envelope.infos
+    ]
+    return heading(envelope) | {
+        "infos": infos,
+        "areas": [asdict(area) for area in envelope.areas],
+        "resources": [asdict(resource) for resource in envelope.resources],
+        "embedded": [in_full(inner) for inner in envelope.embedded],
+    }
+
+
+def _joined(
+    receiver: Party, passages: Sequence[Passage], results: Sequence[Result], number: int
+) -> tuple[Delivery, list[str]]:
+    delivery, texts = Delivery(receiver, "", False, []), []
+    offsets = {"span": 0, "output_span": 0}
+    unsure: dict[str | None, None] = {}
+    for passage, result in zip(passages, results, strict=True):
+        translation = result.translations[number]
+        for term in msgspec.to_builtins(translation.terms):
+            moved = {name: [at + offset for at in term[name]] for name, offset in offsets.items()}
+            delivery.terms.append(term | moved | {"field": passage.path})
+        offsets["span"] += len(passage.text + _BETWEEN)
+        offsets["output_span"] += len(translation.text + _BETWEEN)
+        texts.append(translation.text)
+        delivery.needs_review |= translation.needs_review
+        if passage.lang and not _spoken(passage.lang) and translation.text != passage.text:
+            unsure[passage.lang] = None
+    delivery.text = _BETWEEN.join(texts)
+    delivery.needs_review |= bool(unsure)
+    delivery.warnings += [
+        f"Text in {lang} was changed. Tocsin does not know that language, and may have taken a word for a code."
+        for lang in unsure
+    ]
+    return delivery, texts
+
+
+def _spoken(tag: str | None) -> str | None:
+    try:
+        return lang if (lang := primary_language(tag or "")) in LANGUAGES else None
+    except BadInput:
+        return None
+
+
+def _in_brief(envelope: Envelope) -> str:
+    """Something to show for an envelope with no prose, such as a bare cancellation."""
+    return f"{envelope.kind or envelope.format}: {', '.join(envelope.references) or envelope.id}"

@@ -1,0 +1,142 @@
+"""CAP and EDXL documents as the bodies of requests and answers."""
+
+import secrets
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+from flask import Response, request
+from pydantic import BaseModel, Field
+
+from kg.errors import NotAcceptable
+from kg.messaging.translating import TranslatedEnvelope, in_full
+from kg_server.routing import JSON, Context, json_response, read_query
+
+XML = "application/xml"
+ENVELOPE_TYPES = [
+    XML,
+    "text/xml",
+    "application/cap+xml",
+    "application/common-alerting-protocol+xml",
+    "application/emergency-data-exchange-language+xml",
+]
+MULTIPART = "multipart/mixed"
+
+_MOST_HEADERS = 10
+_LONGEST_HEADER = 300
+_MARKS = b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n"
+
+
+class EnvelopeQuery(BaseModel):
+    sender: str | None = Field(
+        None, alias="from", description="For an envelope: the sending agency. By default, the token's."
+    )
+    to: list[str] = Field(
+        [], description="For an envelope: the receivers, repeated or with commas. By default, its addresses."
+    )
+    lang: str | None = Field(None, description="For an envelope: by default, the language of each passage.")
+
+    @property
+    def receivers(self) -> list[str]:
+        return [name for listed in self.to for part in listed.split(",") if (name := part.strip())]
+
+
+ENVELOPE_PARAMETERS = {
+    field.alias or name: field.description or "" for name, field in EnvelopeQuery.model_fields.items()
+}
+
+
+class _JsonEnvelope(msgspec.Struct):
+    edxl: msgspec.Raw = msgspec.Raw()
+    distributionID: msgspec.Raw = msgspec.Raw()
+
+
+def is_envelope() -> bool:
+    """Goes by the body as well as its media type, which gateways and `curl` often leave wrong."""
+    data = request.get_data()
+    if request.mimetype.endswith(("/xml", "+xml")) or data[:4096].lstrip(_MARKS).startswith(b"<"):
+        return True
+    try:
+        found = msgspec.json.decode(data.removeprefix(b"\xef\xbb\xbf"), type=_JsonEnvelope)
+    except (msgspec.DecodeError, RecursionError, UnicodeError):
+        return False
+    return bool(len(found.edxl) or len(found.distributionID))
+
+
+def translate_envelope(context: Context) -> Response:
+    """Answers a caller that accepts only JSON with the translations, and any other in the envelope's format."""
+    query = read_query(EnvelopeQuery)
+    done = context.graph.messages.translate_envelope(
+        request.get_data(), query.sender, query.receivers, lang=query.lang, caller=context.caller
+    )
+    accepted = request.accept_mimetypes
+    own = next((kind for kind in (request.mimetype, *ENVELOPE_TYPES) if _accepts_xml(kind)), None)
+    several = len(done.deliveries) > 1
+    is_json = done.contents.envelope.format.endswith("json")
+    can_give_own = (MULTIPART in accepted or not accepted) if several else own is not None
+    if not can_give_own:
+        if JSON in accepted:
+            return json_response(_as_json(done))
+        raise NotAcceptable(
+            f"One envelope holds one receiver's translation. Name one receiver, or accept {MULTIPART} or {JSON}."
+            if several
+            else f"This can be had as {XML} or {JSON}."
+        )
+    media_type = JSON if is_json else own or XML
+    if several:
+        return _multipart(done, media_type)
+    (delivery,) = done.deliveries
+    warnings = delivery.warnings + done.contents.warnings
+    return envelope_response(
+        done.documents[delivery.receiver.name], media_type, delivery.needs_review, warnings
+    )
+
+
+def envelope_response(document: bytes, media_type: str, needs_review: bool, warnings: list[str]) -> Response:
+    response = Response(document, content_type=media_type, headers=list(_headers(needs_review, warnings)))
+    # A browser must not run a script that a sender put in the document.
+    response.headers["Content-Security-Policy"] = "sandbox; default-src 'none'"
+    return response
+
+
+def _accepts_xml(media_type: str) -> bool:
+    accepted = request.accept_mimetypes
+    return media_type.endswith("xml") and (not accepted or media_type in accepted)
+
+
+def _headers(needs_review: bool, warnings: list[str]) -> Iterable[tuple[str, str]]:
+    yield "Tocsin-Needs-Review", str(needs_review).lower()
+    shown = warnings[:_MOST_HEADERS]
+    if len(warnings) > len(shown):
+        shown.append(f"{len(warnings) - len(shown)} more warnings are in the JSON answer.")
+    for text in shown:
+        printable = "".join(char if " " <= char <= "~" and char not in '"\\' else "?" for char in text)
+        yield "Warning", f'299 tocsin "{printable[:_LONGEST_HEADER]}"'
+
+
+def _multipart(done: TranslatedEnvelope, media_type: str) -> Response:
+    boundary, body = secrets.token_hex(16), bytearray()
+    for delivery in done.deliveries:
+        name = delivery.receiver.name
+        headers = [("Content-Type", media_type), ("Tocsin-To", name.encode("unicode_escape").decode())]
+        headers += _headers(delivery.needs_review, delivery.warnings + done.contents.warnings)
+        lines = "".join(f"{header}: {value}\r\n" for header, value in headers)
+        body += f"--{boundary}\r\n{lines}\r\n".encode() + done.documents[name] + b"\r\n"
+    body += f"--{boundary}--\r\n".encode()
+    needs_review = any(delivery.needs_review for delivery in done.deliveries)
+    return envelope_response(bytes(body), f"{MULTIPART}; boundary={boundary}", needs_review, [])
+
+
+def _as_json(done: TranslatedEnvelope) -> dict[str, Any]:
+    translations = [delivery.to_json() for delivery in done.deliveries]
+    for translation in translations:
+        del translation["state"]
+    own = [text for delivery in done.deliveries for text in delivery.warnings]
+    return {
+        "from": done.sender.name,
+        "lang": done.lang,
+        "original": done.original,
+        "translations": translations,
+        "envelope": in_full(done.contents.envelope),
+        "warnings": list(dict.fromkeys(done.contents.warnings + own)),
+    }
