@@ -1,0 +1,76 @@
+"""How many typed messages are translated right, and what a translation costs.
+
+TOCSIN_TEST_DATA names the folder that holds the published POLARISCO. Without it, that half is left out.
+"""
+
+import http.client
+import json
+import os
+import statistics
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+from kg import KnowledgeGraph
+from tests.served import Served
+from tests.translation.corpus import faults, module_named, read_cases
+
+TEXT = "We need two VSAV at the north gate for 3 UA and one relative emergancy, the road is blocked now"
+ROUNDS = 2000
+
+
+def accuracy(graph: KnowledgeGraph, name: str) -> None:
+    right, total, silent = Counter[str](), Counter[str](), 0
+    for case in read_cases(name):
+        found = faults(graph, case)
+        total[case.style] += 1
+        right[case.style] += not found
+        silent += any(unsaid for _, unsaid in found)
+        for fault, _ in found:
+            print(f"  {case.text}: {fault}")
+    counts = ", ".join(f"{style} {right[style]} of {total[style]}" for style in total)
+    print(f"{name}: {counts}; {silent} with a wrong term put in silently")
+
+
+def cpu(graph: KnowledgeGraph, name: str, sender: str, receiver: str) -> None:
+    graph.translator.translate(sender, receiver, text=TEXT)
+    started = time.process_time()
+    for _ in range(ROUNDS):
+        graph.translator.translate(sender, receiver, text=TEXT)
+    print(f"{name}: {(time.process_time() - started) / ROUNDS * 1000:.3f} ms of CPU for 20 words")
+
+
+def over_http(server: Served, name: str, sender: str, receiver: str) -> None:
+    connection = http.client.HTTPConnection("127.0.0.1", server.port)
+    body, times = json.dumps({"from": sender, "to": [receiver], "text": TEXT}).encode(), []
+    for _ in range(ROUNDS):
+        started = time.perf_counter()
+        connection.request("POST", "/api/v1/translate", body, {"Content-Type": "application/json"})
+        answer = connection.getresponse().read()
+        times.append((time.perf_counter() - started) * 1000)
+        assert b'"P0"' in answer, answer
+    median, slow = statistics.median(times), statistics.quantiles(times, n=100)[98]
+    print(f"{name}: HTTP median {median:.2f} ms, 99th percentile {slow:.2f} ms, first {times[0]:.0f} ms")
+
+
+def main() -> None:
+    pairs = {"bundled": ("firefighters", "healthcare")}
+    with tempfile.TemporaryDirectory() as folder:
+        with KnowledgeGraph(Path(folder, "data"), demo=True) as graph:
+            if data := os.environ.get("TOCSIN_TEST_DATA"):
+                graph.modules.push(Path(data, "polarisco", "AllPOLARISCOntology.owl"))
+                pairs["published"] = (
+                    module_named(graph, "Firefighters"),
+                    module_named(graph, "HealthcareUnits"),
+                )
+            for name, pair in pairs.items():
+                accuracy(graph, name)
+                cpu(graph, name, *pair)
+        with Served(Path(folder, "data")) as server:
+            for name, pair in pairs.items():
+                over_http(server, name, *pair)
+
+
+if __name__ == "__main__":
+    main()
