@@ -46,7 +46,7 @@ class KnowledgeGraph(Engine):
             self.vocabulary = LiveVocabulary(self)
             self.translator = Translator(self, self.vocabulary)
             self.messages = Messages(self, self.vocabulary, self.translator)
-            self.modules = Modules(self)
+            self.modules = Modules(self, self.vocabulary)
             self.calls = Calls(self)
             self.incidents = Incidents(self)
             for attribute, (module, name) in _SERVICES.items():

@@ -1,17 +1,19 @@
 """RDF documents to quads, and back."""
 
+import contextlib
 import re
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
 
 import pyoxigraph as ox
 
-from kg.errors import BadInput, UnsupportedFormat
+from kg.errors import BadInput, NotAcceptable, UnsupportedFormat
 from kg.formats.owl.functional import read_functional
 from kg.formats.owl.manchester import read_manchester
 from kg.formats.source import decode_source, fault_at, place_of
 from kg.formats.syntax import MAX_NESTING, Syntax, check_nesting, syntax_of
-from kg.terms import Quad, blank, from_ox, literal, text_of, to_ox
+from kg.formats.turtle import write_turtle
+from kg.terms import Quad, Triple, blank, from_ox, literal, text_of, to_ox
 from kg.vocab import OWL, PREFIXES, RDF, TYPE, UNNAMED
 
 #: The media types that are written, the default first.
@@ -68,7 +70,24 @@ def read_rdf(
 
 def write_rdf(quads: Iterable[Quad], media_type: str) -> bytes:
     """For a syntax that has no graphs, the quads must all be in the unnamed one."""
-    return ox.serialize(to_ox(quads), format=RDF_TYPES[media_type], prefixes=PREFIXES) or b""
+    data = ox.serialize(to_ox(quads), format=RDF_TYPES[media_type], prefixes=PREFIXES) or b""
+    # An XML parser would turn a bare carriage return into a line feed.
+    return data.replace(b"\r", b"&#13;") if RDF_TYPES[media_type] == ox.RdfFormat.RDF_XML else data
+
+
+def write_exactly(triples: Collection[Triple], media_type: str, name: str) -> bytes:
+    """A graph for people to open and edit. A syntax that cannot hold all of it is refused."""
+    if RDF_TYPES[media_type] == ox.RdfFormat.TURTLE:
+        return write_turtle(triples).encode()
+    with contextlib.suppress(OSError, BadInput):
+        data = write_rdf(((*triple, UNNAMED) for triple in sorted(triples)), media_type)
+        if _outline(read_rdf(data, media_type)) == _outline(triples):
+            return data
+    raise NotAcceptable(f"{name} holds a property name or a character that {media_type} cannot. Use Turtle.")
+
+
+def _outline(statements: Iterable[Sequence[str]]) -> Counter[tuple[str, ...]]:
+    return Counter(tuple("_" if term[0] == "_" else term for term in terms[:3]) for terms in statements)
 
 
 def _declared(media_type: str | None) -> ox.RdfFormat | None:

@@ -47,10 +47,9 @@ class _Writer:
         return next((place for place, kind in enumerate(_SECTIONS) if kind in kinds), len(_SECTIONS))
 
     def _block(self, subject: str) -> str:
-        if is_iri(subject):
-            name = self._name(subject)
-        else:
-            name = self._label(subject) if self._uses[subject] else "[]"
+        name = (
+            self._name(subject) if is_iri(subject) else self._label(subject) if self._uses[subject] else "[]"
+        )
         return f"{name} " + " ;\n    ".join(self._facts(subject, 1)) + " .\n"
 
     def _facts(self, subject: str, depth: int) -> list[str]:

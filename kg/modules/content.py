@@ -88,20 +88,6 @@ def blanks_of(triple: Triple) -> list[str]:
     return [term for term in (triple[0], triple[2]) if term[0] == "_"]
 
 
-def stored_part(graph: View, node: str) -> Part:
-    """The part around a blank node, in a view of one graph."""
-    part: dict[Triple, None] = {}
-    seen, waiting = {node}, [node]
-    while waiting:
-        node = waiting.pop()
-        for s, p, o, _ in (*graph.quads(node), *graph.quads(None, None, node)):
-            part[s, p, o] = None
-            new = set(blanks_of((s, p, o))) - seen
-            seen |= new
-            waiting += new
-    return list(part)
-
-
 def key_of(part: Part) -> str:
     edges: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for s, p, o in part:

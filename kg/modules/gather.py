@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
-from urllib.request import url2pathname
+from typing import Any
+from urllib.parse import unquote
 
 from kg.errors import BadInput, TocsinError
-from kg.modules.catalog import CATALOG, read_catalog
+from kg.modules.catalog import CATALOG, local_path, read_catalog
 from kg.modules.checkout import Checkout
 from kg.modules.document import Document, Upload, read_document
 from kg.terms import text_of
@@ -26,9 +26,16 @@ class Gathered:
     warnings: list[str] = field(default_factory=list)
 
 
-def gather(paths: Iterable[str | os.PathLike[str]], graph: str | None = None) -> Gathered:
-    """A folder stands for the files in it. `graph` is for the named files, not for their imports."""
-    finder = _Finder()
+def gather(
+    paths: Iterable[str | os.PathLike[str]],
+    graph: str | None = None,
+    unreadable: dict[str, TocsinError] | None = None,
+) -> Gathered:
+    """A folder stands for the files in it. `graph` is for the named files, not for their imports.
+
+    A file that cannot be read raises, or is put in `unreadable` if that is given.
+    """
+    finder = _Finder(unreadable)
     for path in map(Path, paths):
         files = files_in(path) if path.is_dir() else [path]
         if not files:
@@ -37,6 +44,18 @@ def gather(paths: Iterable[str | os.PathLike[str]], graph: str | None = None) ->
             finder.take(file, graph)
     finder.follow_imports()
     return finder.found
+
+
+def remember_push(found: Gathered, modules: list[dict[str, Any]]) -> None:
+    """Tells each pulled folder that its pushed files and the store now agree."""
+    paths = {upload.name: path for path, upload in found.uploads.items() if upload.pulled}
+    for module in modules:
+        if module["file"] in paths and module["fingerprint"]:
+            checkout = Checkout(paths[module["file"]].parent)
+            pulled = checkout.modules.get(f"<{module['graph']}>")
+            if pulled and pulled.fingerprint != module["fingerprint"]:
+                pulled.file, pulled.fingerprint = paths[module["file"]].name, module["fingerprint"]
+                checkout.save()
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -54,17 +73,24 @@ def is_rdf_file(path: Path) -> bool:
 
 
 class _Finder:
-    def __init__(self) -> None:
+    def __init__(self, skipped: dict[str, TocsinError] | None) -> None:
+        self._skipped = skipped
         self.found = Gathered()
         self._read = cache(self._read_file)
         self._catalog = cache(self._read_catalog)
         self._checkout = cache(Checkout)
         self._unreadable: dict[Path, str] = {}
 
-    def take(self, path: Path, graph: str | None = None, is_import: bool = False) -> Upload:
+    def take(self, path: Path, graph: str | None = None, is_import: bool = False) -> Upload | None:
         key = path.resolve()
         if key not in self.found.uploads:
-            upload, document = self._read(path, graph)
+            try:
+                upload, document = self._read(path, graph)
+            except TocsinError as error:
+                if self._skipped is None:
+                    raise
+                self._skipped[str(path)] = error
+                return None
             upload.is_import = is_import
             self.found.uploads[key], self.found.documents[key] = upload, document
             upload.pulled = self._checkout(key.parent).fingerprint(document.targets[0].graph)
@@ -93,7 +119,7 @@ class _Finder:
         beside = (path for place in folders for path in self._siblings(wanted, place))
         if path := next(listed, None) or next(beside, None) or _by_file_name(wanted, folder):
             upload = self.take(path, is_import=True)
-            if wanted not in upload.imported_as:
+            if upload and wanted not in upload.imported_as:
                 upload.imported_as.append(wanted)
         else:
             self.found.warnings += [
@@ -137,15 +163,9 @@ class _Finder:
             self.found.warnings.append(f"The catalog was not used. {error.detail}")
             return {}
         return {
-            ontology: [_shown(local, folder) for url in urls if (local := _local(url))]
+            ontology: [_shown(local, folder) for url in urls if (local := local_path(url))]
             for ontology, urls in entries.items()
         }
-
-
-def _local(url: str) -> Path | None:
-    parts = urlsplit(url)
-    is_local = parts.scheme == "file" and parts.netloc in ("", "localhost") and "%00" not in url
-    return Path(url2pathname(parts.path)) if is_local else None
 
 
 def _shown(path: Path, folder: Path) -> Path:

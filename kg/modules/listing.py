@@ -1,13 +1,18 @@
 """Which graphs are modules, and what each says of itself."""
 
+import re
+from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
+from hashlib import sha256
 from typing import Any
+from urllib.parse import unquote
 
 from kg.modules.document import FILES, Header
 from kg.store.log import Log
 from kg.store.view import View
 from kg.terms import is_iri, local_name, text_of
-from kg.vocab import DCTERMS, OWL, RDFS, SH, SWRL, TOCSIN, TYPE
+from kg.vocab import DCTERMS, HOME, OWL, RDFS, SH, SWRL, TOCSIN, TYPE
 
 #: The kind of the log's records that say which module a catalog gave for an import of another name.
 ALIAS = "import-alias"
@@ -21,7 +26,7 @@ _COUNTED = {
 }
 
 
-@dataclass(slots=True)
+@dataclass
 class Listing:
     headers: dict[str, Header]
     #: The module for each IRI that an import may use.
@@ -46,6 +51,22 @@ class Listing:
         by_name |= {name: graph for graph, header in headers.items() for name in header.names}
         return cls(dict(sorted(headers.items())), by_name | {graph: graph for graph in headers})
 
+    @cached_property
+    def short_names(self) -> dict[str, str]:
+        """A name for each module that suits a file and a URL. Tocsin's own modules have the first claim."""
+        stems = {graph: _stem(graph) for graph in self.headers}
+        uses = Counter(stem.casefold() for stem in stems.values())
+        own = Counter(stem.casefold() for graph, stem in stems.items() if _is_own(graph))
+        return {
+            graph: stem
+            if (own if _is_own(graph) else uses)[stem.casefold()] == 1
+            else f"{stem}-{sha256(graph.encode()).hexdigest()[:6]}"
+            for graph, stem in stems.items()
+        }
+
+    def known_as(self, graph: str) -> list[str]:
+        return sorted(name for name, module in self.by_name.items() if module == graph)
+
     def describe(self, view: View, graph: str) -> dict[str, Any]:
         header, module = self.headers[graph], view.within(graph)
         about = module.about(header.iri or graph)
@@ -53,6 +74,7 @@ class Listing:
         title = min(titles, key=lambda term: not term.endswith("@en"), default=None)
         return {
             "iri": text_of(graph),
+            "name": self.short_names[graph],
             "title": text_of(title) if title else local_name(graph),
             "version": next(map(text_of, header.versions), None),
             "agency": next(map(text_of, about.get(TOCSIN.agencyCode, [])), None),
@@ -74,3 +96,13 @@ class Listing:
                 for name, kinds in _COUNTED.items()
             },
         }
+
+
+def _is_own(graph: str) -> bool:
+    return graph.startswith(HOME, 1) and not graph.startswith(FILES, 1)
+
+
+def _stem(graph: str) -> str:
+    name = text_of(graph).removeprefix(HOME) if _is_own(graph) else local_name(graph)
+    name = re.sub(r"\.(owl|ttl|rdf|tsv)$", "", unquote(name))
+    return re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "module"

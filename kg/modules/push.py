@@ -3,33 +3,40 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any
 
 from kg.errors import BadInput, Conflict
-from kg.modules.content import Content, Part, blanks_of, key_of, stored_part
+from kg.modules.content import Content
 from kg.modules.document import FILES, Document, Target, Upload
 from kg.modules.listing import Listing
+from kg.modules.lookup import already_there
 from kg.store.change import Change, Receipt
 from kg.store.log import Log
 from kg.store.view import View
-from kg.terms import Quad, is_blank, text_of
-from kg.vocab import TYPE, is_restricted
-
-#: Matches that are counted when choosing the triple by which to look a part up.
-_SAMPLE = 20
+from kg.terms import Quad, text_of
+from kg.vocab import is_restricted
 
 
 @dataclass(slots=True)
-class Pushed:
+class Outcome:
+    """Of a push or a revert."""
+
     receipt: Receipt
-    #: For each graph: its `graph`, `file`, `status`, counts `added` and `removed`, and `fingerprint`.
-    modules: list[dict[str, Any]]
-    dry_run: bool = False
+    dry_run: bool
+    #: For each pushed graph: its `graph`, `file`, `status`, counts `added` and `removed`, and `fingerprint`.
+    modules: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def impact(self) -> dict[str, Any] | None:
+        """What a dry run found."""
+        return self.receipt.inspection if self.dry_run else None
 
     def to_json(self) -> dict[str, Any]:
-        impact = {"impact": self.receipt.inspection} if self.dry_run else {}
-        return self.receipt.to_json() | {"dry_run": self.dry_run, "modules": self.modules} | impact
+        return self.receipt.to_json() | {
+            "dry_run": self.dry_run,
+            "modules": self.modules,
+            "impact": self.impact,
+        }
 
 
 @dataclass
@@ -65,7 +72,7 @@ class PushPlan:
         self.modules = []
         for graph, (upload, target) in self._targets.items():
             new, replaces = target.content, target.replaces and (upload.is_import or not self.add)
-            old = Content.stored(view, graph) if replaces else _already_there(view.within(graph), new)
+            old = Content.stored(view, graph) if replaces else already_there(view.within(graph), new)
             added, removed = new - old, old - new if replaces else Content.of(())
             status = (
                 "unchanged"
@@ -139,31 +146,3 @@ class PushPlan:
             "and no file beside it or stored module has that IRI."
             for name, files in importers.items()
         ]
-
-
-def _already_there(graph: View, new: Content) -> Content:
-    """As much of a graph as could repeat `new`. The graph may be far too large to read."""
-    ground = {triple for triple in new.ground if graph.has(*triple)}
-    found: dict[str, list[Part]] = defaultdict(list)
-    seen: set[str] = set()
-    tried: set[tuple[str | None, str, str | None]] = set()
-    for parts in new.parts.values():
-        pattern = _rarest_pattern(graph, parts[0])
-        if pattern in tried:
-            continue
-        tried.add(pattern)
-        for s, p, o, _ in graph.quads(*pattern):
-            for node in blanks_of((s, p, o)):
-                if node not in seen:
-                    part = stored_part(graph, node)
-                    seen.update(other for triple in part for other in blanks_of(triple))
-                    found[key_of(part)].append(part)
-    return Content(ground, found)
-
-
-def _rarest_pattern(graph: View, part: Part) -> tuple[str | None, str, str | None]:
-    patterns = sorted(
-        {(None if is_blank(s) else s, p, None if is_blank(o) else o): None for s, p, o in part},
-        key=lambda pattern: (pattern[0] is None, pattern[2] is None, pattern[1] == TYPE),
-    )
-    return min(patterns[:_SAMPLE], key=lambda pattern: sum(1 for _ in islice(graph.quads(*pattern), _SAMPLE)))

@@ -2,34 +2,166 @@
 
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+from typing import Any
 
-from kg.access import LOCAL, Caller
+from kg.access import LOCAL, Caller, Role
 from kg.engine import Engine
+from kg.errors import BadInput, NotFound
+from kg.modules import history, impact
+from kg.modules.catalog import CATALOG, apply_catalog, read_catalog
+from kg.modules.changes import statements, summarise
 from kg.modules.document import Document, Upload, read_document
-from kg.modules.gather import gather
-from kg.modules.listing import ALIAS
-from kg.modules.push import Pushed, PushPlan
-from kg.terms import iri
+from kg.modules.gather import gather, remember_push
+from kg.modules.listing import ALIAS, Listing
+from kg.modules.pull import PulledFile, Snapshot, write_folder
+from kg.modules.push import Outcome, PushPlan
+from kg.store.change import Receipt
+from kg.terms import Triple, iri
+from kg.vocabulary import LiveVocabulary
 from kg.write.authorise import authorise_graphs
+from kg.write.request import Plan
 
 
 class Modules:
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, vocabulary: LiveVocabulary) -> None:
         self._engine = engine
+        self._vocabulary = vocabulary
 
-    def push(self, *paths: str | PathLike[str], graph: str | None = None) -> Pushed:
+    def push(
+        self,
+        *paths: str | PathLike[str],
+        graph: str | None = None,
+        caller: Caller = LOCAL,
+        message: str = "",
+        dry_run: bool = False,
+        force: bool = False,
+        add: bool = False,
+    ) -> Outcome:
         """Sends files or folders, with their imports, as one commit."""
         found = gather(paths, iri(graph) if graph else None)
-        return self._push(list(zip(found.uploads.values(), found.documents.values(), strict=True)), LOCAL)
+        files = [(upload, found.documents[path]) for path, upload in found.uploads.items()]
+        outcome = self._push(PushPlan(files, self._engine.log, force, add), caller, message, dry_run)
+        outcome.receipt.warnings += found.warnings
+        if not dry_run:
+            remember_push(found, outcome.modules)
+        return outcome
 
-    def upload(self, uploads: Sequence[Upload], *, caller: Caller = LOCAL) -> Pushed:
-        return self._push([(file, self._engine.parsers.run(read_document, file)) for file in uploads], caller)
+    def upload(
+        self,
+        uploads: Sequence[Upload],
+        *,
+        caller: Caller = LOCAL,
+        message: str = "",
+        dry_run: bool = False,
+        force: bool = False,
+        add: bool = False,
+    ) -> Outcome:
+        """As `push`, for files that a caller sent. A catalog among them says which import each one is."""
+        parse = self._engine.parsers.run
+        documents = [upload for upload in uploads if _file_name(upload) != CATALOG]
+        for upload in uploads:
+            if _file_name(upload) == CATALOG:
+                apply_catalog(parse(read_catalog, upload.data, upload.name, "file:///"), documents)
+        files = [(upload, parse(read_document, upload)) for upload in documents]
+        return self._push(PushPlan(files, self._engine.log, force, add), caller, message, dry_run)
 
-    def _push(self, files: list[tuple[Upload, Document]], caller: Caller) -> Pushed:
-        plan = PushPlan(files, self._engine.log, False, False)
-        authorise_graphs(caller, plan.graphs, False)
-        receipt = self._engine.write(plan, caller=caller, message=f"Push {Path(files[0][0].name).name}")
-        for name, graph in plan.aliases.items():
-            self._engine.log.put_record(ALIAS, name, graph.encode())
-        return Pushed(receipt, plan.modules)
+    def pull(
+        self, folder: str | PathLike[str], *, ending: str = ".ttl", force: bool = False
+    ) -> list[PulledFile]:
+        """Writes each module and a catalog. A file that was edited since the last pull stays, unless `force`."""
+        return write_folder(Path(folder), self.snapshots()[1], ending, force)
+
+    def describe(self) -> list[dict[str, Any]]:
+        """Each module, with its imports and counts."""
+        with self._engine.read() as view:
+            listing = Listing.read(view, self._engine.log)
+            return [listing.describe(view, graph) for graph in listing.headers]
+
+    def snapshots(self) -> tuple[int, list[Snapshot]]:
+        """Every module at one commit, and that commit's number."""
+        with self._engine.read() as view:
+            listing = Listing.read(view, self._engine.log)
+            return view.position.number, [
+                Snapshot(
+                    graph, name, listing.known_as(graph), [quad[:3] for quad in view.within(graph).quads()]
+                )
+                for graph, name in listing.short_names.items()
+            ]
+
+    def locations(self) -> dict[str, str]:
+        """The short name of the module for each IRI that an import may use."""
+        with self._engine.read() as view:
+            listing = Listing.read(view, self._engine.log)
+        return {name: listing.short_names[graph] for name, graph in listing.by_name.items()}
+
+    def triples(self, name: str) -> list[Triple]:
+        """The module that has this short name."""
+        with self._engine.read() as view:
+            for graph, short_name in Listing.read(view, self._engine.log).short_names.items():
+                if short_name == name:
+                    return [quad[:3] for quad in view.within(graph).quads()]
+        raise NotFound(f"No module is named {name[:200]!r}. GET /api/v1/modules lists them.")
+
+    def log(
+        self, *, before: int | None = None, limit: int = 20, graph: str | None = None, caller: Caller = LOCAL
+    ) -> dict[str, Any]:
+        return history.list_commits(self._engine.log, caller, before, limit, iri(graph) if graph else None)
+
+    def show(self, number: int, *, limit: int = impact.LISTED, caller: Caller = LOCAL) -> dict[str, Any]:
+        """One commit, with its changes in readable form."""
+        header, delta = history.read_commit(self._engine.log, number, caller)
+        with self._engine.read() as view:
+            return history.describe(header, caller) | summarise(statements(delta, view, caller), limit)
+
+    def revert(
+        self,
+        number: int,
+        *,
+        caller: Caller = LOCAL,
+        message: str = "",
+        dry_run: bool = False,
+        force: bool = False,
+    ) -> Outcome:
+        """Undoes a commit with a new one, which is validated like any other."""
+        caller.require(Role.ENGINEER, "Reverting a commit")
+        log = self._engine.log
+        said = history.read_commit(log, number, caller).header.message
+        message = message or f"Revert commit {number}" + (f": {said}" if said else "")
+        # The commit is read again inside the write, so that an erasure cannot come between.
+        receipt = self._write(
+            lambda view: history.undoing(history.read_commit(log, number, caller), view, caller, force),
+            caller,
+            message,
+            dry_run,
+        )
+        return Outcome(receipt, dry_run)
+
+    def _push(self, plan: PushPlan, caller: Caller, message: str, dry_run: bool) -> Outcome:
+        if not plan.files:
+            raise BadInput("There is no file to push.")
+        # The plan's own answers, such as a conflict, must say nothing of a hidden graph.
+        authorise_graphs(caller, plan.graphs, composed=False)
+        receipt = self._write(plan, caller, message or _default_message(plan.files), dry_run)
+        if not dry_run and caller.role >= Role.ENGINEER:
+            for name, graph in plan.aliases.items():
+                self._engine.log.put_record(ALIAS, name, graph.encode())
+        return Outcome(receipt, dry_run, plan.modules)
+
+    def _write(self, plan: Plan, caller: Caller, message: str, dry_run: bool) -> Receipt:
+        if dry_run:
+            return impact.dry_run(self._engine, self._vocabulary, plan, caller)
+        return self._engine.write(plan, caller=caller, message=message)
+
+
+def _file_name(upload: Upload) -> str:
+    return PureWindowsPath(upload.name).name
+
+
+def _default_message(files: Sequence[tuple[Upload, Document]]) -> str:
+    edited = [
+        upload for upload, document in files if upload.pulled != document.targets[0].content.fingerprint
+    ]
+    named = [upload for upload in edited if upload.pulled or not upload.is_import]
+    names = [_file_name(upload) for upload in named or [upload for upload, _ in files]]
+    return f"Push {', '.join(names[:3])}" + (f" and {len(names) - 3} more" if names[3:] else "")

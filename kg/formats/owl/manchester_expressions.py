@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from kg.formats.owl.tokens import Tokens
 from kg.formats.owl.tree import Item, Node
-from kg.terms import is_literal, iri, literal, short
+from kg.terms import iri, is_literal, literal, short
 from kg.vocab import OWL, RDF, RDFS, SWRLB, XSD
 
 T = TypeVar("T")
@@ -18,7 +18,10 @@ _QUANTIFIERS = {"some": "SomeValuesFrom", "only": "AllValuesFrom"}
 _BOUNDS = {"min": "MinCardinality", "max": "MaxCardinality", "exactly": "ExactCardinality"}
 _RESTRICTIONS = {*_QUANTIFIERS, *_BOUNDS, "value", "Self"}
 _FACETS = {
-    **{"<": XSD.maxExclusive, "<=": XSD.maxInclusive, ">": XSD.minExclusive, ">=": XSD.minInclusive},
+    "<": XSD.maxExclusive,
+    "<=": XSD.maxInclusive,
+    ">": XSD.minExclusive,
+    ">=": XSD.minInclusive,
     **{
         name: XSD[name]
         for name in ("length", "minLength", "maxLength", "pattern", "totalDigits", "fractionDigits")

@@ -1,0 +1,126 @@
+"""The log as one caller may see it, and the change that undoes a commit."""
+
+from typing import Any
+
+from kg.access import Caller
+from kg.errors import Conflict, Forbidden, NotFound, Refused
+from kg.modules.changes import by_graph
+from kg.modules.content import Content
+from kg.modules.lookup import already_there
+from kg.modules.phrasing import phrase
+from kg.store.change import Change
+from kg.store.commit import Commit, Header
+from kg.store.log import Log
+from kg.store.view import View
+from kg.terms import Quad, Triple, text_of
+
+#: Commits that one request looks through. Its answer says where to go on.
+_SEARCHED = 20_000
+_PAGE = 500
+
+
+def list_commits(
+    log: Log, caller: Caller, before: int | None, limit: int, graph: str | None
+) -> dict[str, Any]:
+    """Newest first. `next` is the `before` that gives the following page, or None at the end."""
+    commits: list[dict[str, Any]] = []
+    for _ in range(_SEARCHED // _PAGE):
+        headers = log.headers(before, _PAGE if graph or commits else limit + 1)
+        if not headers:
+            return {"commits": commits, "next": None}
+        for header in headers:
+            if is_visible(header, caller) and (not graph or (graph in header.graphs and caller.sees(graph))):
+                if len(commits) == limit:
+                    return {"commits": commits, "next": before}
+                commits.append(describe(header, caller))
+            before = header.number
+    return {"commits": commits, "next": before}
+
+
+def is_visible(header: Header, caller: Caller) -> bool:
+    return any(map(caller.sees, header.graphs))
+
+
+def describe(header: Header, caller: Caller) -> dict[str, Any]:
+    graphs = {graph: counts for graph, counts in sorted(header.graphs.items()) if caller.sees(graph)}
+    return {
+        "commit": header.number,
+        "time": header.time,
+        "author": header.author,
+        "message": header.message,
+        "added": sum(added for added, _ in graphs.values()),
+        "removed": sum(removed for _, removed in graphs.values()),
+        "inferred": header.inferred,
+        "retracted": header.retracted,
+        "graphs": [
+            {"graph": text_of(graph) if graph else None, "added": added, "removed": removed}
+            for graph, (added, removed) in graphs.items()
+        ],
+    }
+
+
+def read_commit(log: Log, number: int, caller: Caller) -> Commit:
+    commit = next(log.read(number - 1, number)) if 0 < number <= log.head().number else None
+    if not commit or not (
+        is_visible(commit.header, caller) or any(caller.sees(g) for g, _ in commit.delta.erased)
+    ):
+        raise NotFound(f"There is no commit {number}.")
+    return commit
+
+
+def undoing(commit: Commit, view: View, caller: Caller, force: bool) -> Change:
+    number, delta = commit.header.number, commit.delta
+    if delta.erased:
+        raise Refused(
+            f"Commit {number} erased personal data, which is no longer anywhere to be restored from."
+        )
+    if not all(map(caller.may_write, commit.header.graphs)):
+        raise Forbidden(
+            f"Commit {number} cannot be undone in part, and {caller.name} may not undo all of it."
+        )
+    added, removed = by_graph(delta.added), by_graph(delta.removed)
+    add: list[Quad] = []
+    remove: list[Quad] = []
+    gone: list[list[Triple]] = []
+    for graph in added | removed:
+        held = view.within(graph)
+        present, missing = _locate(held, added.get(graph, []), set())
+        _, absent = _locate(held, removed.get(graph, []), set(present))
+        remove += [(*triple, graph) for triple in present]
+        add += [(*triple, graph) for part in absent for triple in part]
+        gone += missing
+    if not (gone and (add or remove)):
+        return Change(add, remove)
+    later = f"Later commits changed or removed {len(gone):,} of the statements that commit {number} added"
+    example = f"such as: {phrase(gone[0])[:300]}"
+    if add and not force:
+        raise Conflict(
+            f"{later}, {example}. Reverting it could leave the old version beside the new one. "
+            "Revert the later commits first, or use --force."
+        )
+    return Change(add, remove, warnings=[f"{later}, {example}. What they put in its place stays."])
+
+
+def _locate(
+    graph: View, triples: list[Triple], leaving: set[Triple]
+) -> tuple[list[Triple], list[list[Triple]]]:
+    """The graph's triples for these, though a push may have renamed their blank nodes, and what it lacks."""
+    wanted = Content.of(triples)
+    present = [triple for triple in wanted.ground if graph.has(*triple)]
+    missing = [[triple] for triple in sorted(wanted.ground.difference(present))]
+    lost = Content(set(), {})
+    for key, parts in wanted.parts.items():
+        for part in parts:
+            if all(graph.has(*triple) for triple in part):
+                present += part
+            else:
+                lost.parts.setdefault(key, []).append(part)
+    taken = leaving.union(present)
+    twins = already_there(graph, lost).parts
+    for key, parts in lost.parts.items():
+        free = [twin for twin in twins.get(key, []) if taken.isdisjoint(twin)]
+        present += [triple for twin in free[: len(parts)] for triple in twin]
+        for part in parts[len(free) :]:
+            present += [triple for triple in part if graph.has(*triple)]
+            missing.append(part)
+    return present, missing

@@ -1,0 +1,16 @@
+"""A view of quads that are in no store."""
+
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from kg.store.facts import FactWriter
+from kg.store.view import View
+from kg.terms import Quad
+
+
+@contextmanager
+def scratch_view(quads: Collection[Quad]) -> Iterator[View]:
+    with closing(FactWriter(Path(":memory:"))) as facts, facts.transaction():
+        facts.add(quads)
+        yield facts.view
