@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from importlib import import_module
-from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,14 +11,11 @@ from kg.bundled.seed import bundled_change
 from kg.calls.service import Calls
 from kg.engine import Engine
 from kg.incidents.service import Incidents
+from kg.mappings.service import Mappings
 from kg.messaging.service import Messages
 from kg.modules.service import Modules
 from kg.translation.service import Translator
 from kg.vocabulary import LiveVocabulary
-
-_SERVICES = {
-    "mappings": ("kg.mappings.service", "Mappings"),
-}
 
 for _area in Path(__file__).parent.glob("*/settings.py"):
     import_module(f"kg.{_area.parent.name}.settings")
@@ -49,14 +45,9 @@ class KnowledgeGraph(Engine):
             self.modules = Modules(self, self.vocabulary)
             self.calls = Calls(self)
             self.incidents = Incidents(self)
-            for attribute, (module, name) in _SERVICES.items():
-                if find_spec(module.rpartition(".")[0]) and find_spec(module):
-                    setattr(self, attribute, getattr(import_module(module), name)(self))
+            self.mappings = Mappings(self, self.vocabulary)
             if demo:
                 demo_data.load(self)
         except BaseException:
             self.close()
             raise
-
-    def __getattr__(self, name: str) -> Any:
-        raise AttributeError(name)

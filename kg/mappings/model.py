@@ -20,6 +20,7 @@ BUILT_IN_PREFIXES = {
 #: A name whose prefix nobody declared is kept whole under this, since its namespace would be a guess.
 UNRESOLVED = "urn:tocsin:curie:"
 
+ENDS = ("subject_id", "predicate_id", "object_id")
 #: The standard's columns, in its order.
 COLUMNS = tuple(
     """record_id subject_id subject_label subject_category predicate_id predicate_label predicate_modifier

@@ -10,6 +10,7 @@ from kg.mappings.header import plain_values, read_header
 from kg.mappings.model import (
     BUILT_IN_PREFIXES,
     COLUMNS,
+    ENDS,
     ENTITY_SLOTS,
     LIST_SLOTS,
     UNRESOLVED,
@@ -17,11 +18,11 @@ from kg.mappings.model import (
     Record,
     Slots,
 )
+from kg.mappings.phrases import listed
 from kg.terms import iri, literal, local_name, short, text_of
 from kg.vocab import OWL, PREFIXES, RDFS, SKOS
 
-_ENDS = ("subject_id", "predicate_id", "object_id")
-_TABLE = [Column(name, required=name in _ENDS) for name in COLUMNS]
+_TABLE = [Column(name, required=name in ENDS) for name in COLUMNS]
 _PREFIX = re.compile(r"[A-Za-z_][\w.-]*", re.ASCII)
 _FULL_IRI = re.compile(r"[A-Za-z][\w+.-]*://|urn:|mailto:|tag:")
 _PREDICATES = {
@@ -34,7 +35,6 @@ _PREDICATES = {
     )
     for spelling in (short(predicate), local_name(predicate))
 }
-_NAMED_IN_A_WARNING = 10
 
 
 def read_sssom(data: bytes, name: str = "The table", prefixes: Mapping[str, str] | None = None) -> MappingSet:
@@ -73,7 +73,7 @@ class _Reader:
 
     def records(self, row: Row) -> Iterator[Record]:
         try:
-            if missing := [column for column in _ENDS if not row[column]]:
+            if missing := [column for column in ENDS if not row[column]]:
                 raise BadInput(f"{missing[0]} is empty.")
             subjects, objects = self._ends(row["subject_id"]), self._ends(row["object_id"])
             predicate, slots = self._predicate(row["predicate_id"]), self._slots(row)
@@ -89,12 +89,12 @@ class _Reader:
     def finish(self) -> MappingSet:
         if self._undeclared:
             self.result.warnings.append(
-                f"{self._name} does not declare the prefixes {_some(sorted(self._undeclared))}, so their names "
+                f"{self._name} does not declare the prefixes {listed(sorted(self._undeclared))}, so their names "
                 f"are kept under {UNRESOLVED} and match no term. Add a curie_map, or give --prefix NAME=IRI."
             )
         if self._split_lines:
             self.result.warnings.append(
-                f"{self._name}, line {_some(list(map(str, self._split_lines)))}: "
+                f"{self._name}, line {listed(list(map(str, self._split_lines)))}: "
                 "an id cell lists several terms, and was read as one mapping for each."
             )
         return self.result
@@ -119,7 +119,7 @@ class _Reader:
         return predicate
 
     def _slots(self, row: Row) -> Slots:
-        cells = {column: row[column] for column in COLUMNS if column not in _ENDS and row[column]}
+        cells = {column: row[column] for column in COLUMNS if column not in ENDS and row[column]}
         if modifier := cells.get("predicate_modifier"):
             if modifier.casefold() != "not":
                 raise BadInput(f"predicate_modifier is {modifier[:40]!r}, and can only be Not or empty.")
@@ -160,8 +160,3 @@ class _Reader:
 
 def _slot_name(heading: str) -> str:
     return re.sub(r"\W+", "_", heading.strip().lower())
-
-
-def _some(names: list[str]) -> str:
-    rest = len(names) - _NAMED_IN_A_WARNING
-    return ", ".join(names[:_NAMED_IN_A_WARNING]) + (f" and {rest:,} more" if rest > 0 else "")

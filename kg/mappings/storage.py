@@ -72,13 +72,6 @@ def mentioned_records(view: View) -> Iterator[Record]:
     return _records(view, _MENTIONED)
 
 
-def annotated_records(view: View, triple: Triple) -> list[Record]:
-    """The rows that an asserted mapping came from."""
-    nodes = (view.about(node) for node in view.subjects(OWL.annotatedSource, triple[0]))
-    found = (_record(node, _ANNOTATED) for node in nodes)
-    return [record for record in found if record and record.triple == triple]
-
-
 def _records(view: View, links: Triple) -> Iterator[Record]:
     for node in dict.fromkeys(quad[0] for quad in view.quads(None, links[0])):
         if record := _record(view.about(node), links):

@@ -1,0 +1,22 @@
+"""What an audit reports."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+from kg.terms import text_of
+
+FindingKind = Literal["collapse", "disjoint", "denied", "unlike", "dangling", "round-trip", "coverage"]
+Severity = Literal["error", "warning", "info"]
+
+
+class Finding(NamedTuple):
+    kind: FindingKind
+    severity: Severity
+    terms: Sequence[str]
+    detail: str
+    #: The graphs that hold the mappings at fault.
+    graphs: Sequence[str] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        graphs = sorted({text_of(graph) for graph in self.graphs if graph})
+        return self._asdict() | {"terms": list(map(text_of, self.terms)), "graphs": graphs}

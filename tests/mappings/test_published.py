@@ -1,0 +1,20 @@
+"""The published POLARISCO, whose mappings hold a real collapse."""
+
+from bench.suggestions import measure
+from kg.terms import local_name
+
+
+def test_its_collapse_is_warned_of_and_audited_and_suggest_finds_mappings_again(empty_graph, public_data):
+    pushed = empty_graph.modules.push(public_data / "polarisco" / "AllPOLARISCOntology.owl")
+    (warning,) = (warning for warning in pushed.receipt.warnings if "collapse" in warning)
+    assert "15 distinct terms of POLARISCHealthcareUnits" in warning
+
+    report = empty_graph.mappings.audit()
+    (collapse,) = (finding for finding in report.findings if finding.kind == "collapse")
+    assert len(collapse.terms) == 16
+    assert {"ARMEFEU", "CHUTE", "Action_Center_Special_Risk"} <= set(map(local_name, collapse.terms))
+    assert any(pair["ambiguous"] == 1 and "Firefighters" in pair["from"] for pair in report.coverage)
+
+    results = measure(empty_graph)
+    assert len(results) == 25
+    assert sum(result.within(3) for result in results) >= 7
