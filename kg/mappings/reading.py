@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
 from itertools import product
 
 from kg.errors import BadInput
@@ -41,6 +42,10 @@ def read_sssom(data: bytes, name: str = "The table", prefixes: Mapping[str, str]
     """`prefixes` supplies those that the table leaves undeclared. Run callers' files in a worker."""
     with open_table(data, _TABLE, name) as table:
         reader = _Reader(name, prefixes or {})
+        # Kept as an extra column, this one would assert the very mappings that it denies.
+        for heading in () if table.has("predicate_modifier") else table.header:
+            if get_close_matches(fold(heading), ["predicatemodifier", "modifier"], cutoff=0.85):
+                raise BadInput(f"{name}: the column {heading!r} must be named predicate_modifier.")
         reader.read_metadata(table.preamble)
         for row in table:
             if not row.cells[0].startswith("#"):

@@ -95,7 +95,7 @@ class _Names:
     def _coin(self, text: str) -> str:
         separators = ":" if text.startswith(UNRESOLVED) and not re.search("[#/]", text) else "#/"
         base = text[: max(map(text.rfind, separators)) + 1 or text.rfind(":") + 1]
-        wanted = re.findall(r"[A-Za-z_][\w.-]*", base, re.ASCII)[-1]
+        wanted: str = re.findall(r"[A-Za-z_][\w.-]*", base, re.ASCII)[-1]
         prefix, number = wanted, 1
         while prefix in self._prefixes:
             number += 1

@@ -90,6 +90,7 @@ def test_a_table_reads_the_same_however_it_was_saved(data):
         (f"{HEADER}a:Truck\tskos:exactMatch\tb:Lorry\t\t90\n", "line 9: confidence is 90"),
         (f"{HEADER}a:A|a:B\tskos:exactMatch\tb:A|b:B\n", "line 9: subject_id and object_id both"),
         (HEADER.replace('"urn:m:b#"', "not an iri"), "prefix b"),
+        (TABLE.replace("predicate_modifier", "predicate_modifer"), "must be named predicate_modifier"),
         (HEADER.replace("#license: ", "#license: [["), "the metadata is not YAML"),
     ],
 )
