@@ -14,7 +14,7 @@ from kg.mappings.findings import Finding
 from kg.mappings.phrases import module_name, term_names
 from kg.store.view import View
 from kg.terms import Quad, is_iri
-from kg.vocab import RDFS, TYPE, is_restricted
+from kg.vocab import OWL, RDFS, TYPE, is_restricted
 from kg.vocabulary import Relation, Vocabulary, read_vocabulary
 from kg.vocabulary.reading import DECLARATIONS, RECORDS, RELATIONS
 from kg.write.request import Trial
@@ -65,7 +65,7 @@ def warn_of_collapses(trial: Trial) -> None:
             f"This write links over {MOST_TERMS_CHECKED:,} terms, and was not checked for a collapse. "
             "Run: tocsin mappings audit"
         )
-    elif knots := starts and list(_knots(trial.after, starts)):
+    elif knots := starts and [k for k in _knots(trial.after, starts) if not _joins_a_record(trial.after, *k)]:
         vocabulary = read_vocabulary(trial.after)
         declared = {s for s, p, _, _ in added if p == TYPE}
         new = [
@@ -79,6 +79,14 @@ def warn_of_collapses(trial: Trial) -> None:
             trial.warnings.append(
                 f"And {len(new) - _MOST_WARNINGS:,} more collapses. Run: tocsin mappings audit"
             )
+
+
+def _joins_a_record(view: View, knot: set[str], links: set[Quad]) -> bool:
+    """A lone owl:sameAs on data is never a collapse, and is too common to pay for reading the vocabulary."""
+    if len(knot) > 2 or any(link[1] != OWL.sameAs for link in links):
+        return False
+    typed_in = ({quad[3] for quad in view.asserted().quads(term, TYPE)} for term in knot)
+    return not all(any(view.within(g).has(None, TYPE, OWL.Ontology) for g in graphs) for graphs in typed_in)
 
 
 def _knots(view: View, starts: Iterable[str]) -> Iterator[tuple[set[str], set[Quad]]]:

@@ -109,7 +109,11 @@ def pairs(vocabulary: Vocabulary, sender: str | None, receiver: str | None) -> l
     found = set(permutations(agencies, 2))
     for mapping in vocabulary.mappings:
         ends = [term.module for term in vocabulary.known((mapping.subject, mapping.object)) if term.module]
-        if len(ends) == 2 and common.isdisjoint(ends) and not any(a in vocabulary.imported(b) for a, b in permutations(ends)):
+        if (
+            len(ends) == 2
+            and common.isdisjoint(ends)
+            and not any(a in vocabulary.imported(b) for a, b in permutations(ends))
+        ):
             found.update(permutations(ends, 2))
     modules = [(vocabulary.modules[a], vocabulary.modules[b]) for a, b in found]
     return sorted(

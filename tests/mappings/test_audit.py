@@ -84,6 +84,18 @@ def test_a_restricted_graph_shows_in_no_warning_or_finding(small, state):
     assert found(small, "collapse") == []
 
 
+def test_writes_of_data_and_of_unmapped_classes_never_read_the_vocabulary(state, monkeypatch):
+    monkeypatch.setattr(collapse, "read_vocabulary", None)
+    assert state("<urn:x:1> a a:Truck ; owl:sameAs <urn:x:2> . <urn:x:2> a b:Lorry") == []
+    assert state("a:Van a owl:Class ; rdfs:subClassOf a:Truck", "urn:m:a") == []
+
+
+def test_two_of_a_modules_own_individuals_made_one_are_a_collapse(state):
+    state("a:red a a:Truck . a:blue a a:Truck", "urn:m:a")
+    (warning,) = state("a:red owl:sameAs a:blue")
+    assert "blue and red" in warning
+
+
 def test_a_write_too_large_to_check_says_so(state, monkeypatch):
     monkeypatch.setattr(collapse, "MOST_TERMS_CHECKED", 1)
     (warning,) = state(MERGE)
