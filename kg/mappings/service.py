@@ -21,7 +21,7 @@ from kg.mappings.suggestions import suggest
 from kg.store.change import Change, Receipt
 from kg.store.view import View
 from kg.terms import iri, literal, short, text_of
-from kg.vocab import HOME, OWL, is_restricted
+from kg.vocab import HOME, OWL, PREFIXES, is_restricted
 from kg.vocabulary import LiveVocabulary, Vocabulary
 
 DEFAULT_TOP = 5
@@ -185,7 +185,10 @@ def _merged(name: str, sets: list[MappingSet]) -> MappingSet:
         inherited = {slot: values for slot, values in each.slots.items() if slot in _INHERITED}
         inherited["mapping_source"] = [each.iri or name]
         merged.records += [record._replace(slots=inherited | record.slots) for record in each.records]
-        merged.prefixes = each.prefixes | merged.prefixes
+        for prefix, base in each.prefixes.items():
+            # One table's alias for a well-known namespace must not rename every other table's terms.
+            if prefix not in PREFIXES and base not in PREFIXES.values():
+                merged.prefixes.setdefault(prefix, base)
     return merged
 
 
