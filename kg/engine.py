@@ -1,35 +1,40 @@
 """The engine: one log, the indexes that follow it, and the one way to write. It knows no domain."""
 
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, ExitStack
+import time
+from collections.abc import Callable, Generator, Iterable, Mapping
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
 from kg.access import LOCAL, Caller
-from kg.errors import BadInput, UnusableFolder
+from kg.errors import BadInput, Unavailable, UnusableFolder
 from kg.index.followers import Followers
 from kg.reasoning.catalogue import worth_listing
 from kg.reasoning.explanation import Proof, explain
+from kg.reasoning.prolog import prolog_program
 from kg.reasoning.sqwrl import Table, answer_in_worker
 from kg.reasoning.stored import RuleInfo
-from kg.settings import PARSE_WORKERS, Settings
+from kg.settings import PARSE_WORKERS, REACH_SECONDS, Settings
 from kg.sparql.endpoint import Endpoint
 from kg.sparql.export import Exports
 from kg.sparql.query import Query
 from kg.store.change import Change, Receipt
 from kg.store.facts import FactReader
-from kg.store.feed import Feed
 from kg.store.folder import Folder
-from kg.store.log import Log
-from kg.store.recovery import open_facts
+from kg.store.opening import open_log
 from kg.store.view import View
 from kg.terms import parse_term
 from kg.tokens import Tokens
+from kg.upkeep import Upkeep
 from kg.workers.pool import Pool
 from kg.write.request import Plan, Request, Trial
+from kg.write.tracker import Tracker
 from kg.write.writer import Writer
+
+_SCRUB_SECONDS = 20.0
 
 
 class Engine:
@@ -44,23 +49,25 @@ class Engine:
         self.folder.prepare()
         with ExitStack() as opened:
             opened.enter_context(self.folder.lock())
-            self.log = Log(self.folder.log)
+            self.log = open_log(self.folder, self.settings)
             opened.callback(self.log.close)
             self._check_mode()
             self.tokens = Tokens(self.log)
-            facts = open_facts(self.folder, self.log)
-            opened.callback(facts.close)
-            self._facts = FactReader(self.folder.facts)
-            opened.callback(self._facts.close)
-            self.feed = Feed(facts.view.position.number)
-            opened.callback(self.feed.close)
             #: Workers with no index, for reading whatever callers send.
             self.parsers = Pool(self.settings[PARSE_WORKERS], self.settings)
             opened.callback(self.parsers.close)
+            self._index = Tracker(self.folder, self.log, self.parsers, self.settings, infer=not plain)
+            opened.callback(self._index.close)
+            self._facts = FactReader(self.folder.facts, lambda: self._index.on_trouble(True))
+            opened.callback(self._facts.close)
+            self.feed = self._index.feed
+            opened.callback(self.feed.close)
             self.followers = Followers(self.folder.path, self.feed, self.settings, plain)
+            self.upkeep = Upkeep(self.folder, self.log, self._index, self.followers, self.settings)
+            opened.callback(self.upkeep.close)
             opened.callback(self.followers.close)
-            self.writer = Writer(self.log, facts, self.feed, self.parsers, self.settings, infer=not plain)
-            opened.callback(self.writer.close)
+            self.writer = Writer(self._index, self.log, self.feed, self.settings)
+            self.log.follow(self._index.catch_up)
             self.sparql = Endpoint(
                 self.followers, self.parsers, self.writer, self.log, self.folder.indexes, self.settings
             )
@@ -73,6 +80,20 @@ class Engine:
     def commit(self) -> int:
         """The number of the latest commit."""
         return self.feed.number
+
+    @property
+    def stale_for(self) -> float | None:
+        """Seconds for which this node may have been missing commits, or None if it has them all."""
+        since = self._index.behind_since
+        return self.log.stale_for if since is None else time.monotonic() - since
+
+    def reach(self, commit: int) -> None:
+        """Waits until this node shows a commit that another node has acknowledged."""
+        if commit > self.commit and not self.feed.wait(commit - 1, self.settings[REACH_SECONDS]):
+            raise Unavailable(
+                f"This node is at commit {self.commit}, and did not reach commit {commit} within the "
+                f"reach_seconds limit of {self.settings[REACH_SECONDS]:g} s."
+            )
 
     def read(self) -> AbstractContextManager[View]:
         """One consistent state, for look-ups in this process. Writers are not held up."""
@@ -90,6 +111,24 @@ class Engine:
     ) -> Receipt:
         """Validates a change, reasons over it and syncs it to the log, or raises and changes nothing."""
         return self.writer.submit(Request(change, caller, message, dry_run, inspect, composed))
+
+    def erase(
+        self,
+        graph: str,
+        subjects: Iterable[str],
+        *,
+        caller: Caller = LOCAL,
+        message: str = "",
+        change: Change | None = None,
+    ) -> Receipt:
+        """Removes subjects of a restricted graph from the store, its history and its files, with any other `change`."""
+        change = replace(change or Change(), erase=[(graph, subject) for subject in subjects])
+        receipt = self.write(change, caller=caller, message=message)
+        if change.erase and not self.upkeep.await_scrubbed(receipt.commit, _SCRUB_SECONDS):
+            receipt.warnings.append(
+                "The data is erased. The index files are still being rewritten without it."
+            )
+        return receipt
 
     def update(
         self,
@@ -124,11 +163,22 @@ class Engine:
         """Why a triple holds, down to asserted facts. Raises `NotFound` if it does not."""
         with self.read() as view:
             triple = parse_term(s), parse_term(p), parse_term(o)
-            return explain(view, self.writer.rules.program, triple, caller)
+            return explain(view, self._index.rules.program, triple, caller)
 
     def rules(self) -> list[RuleInfo]:
         """The SWRL and SHACL rules that the store holds, and any axiom that cannot be used."""
-        return worth_listing(self.writer.rules.stored)
+        return worth_listing(self._index.rules.stored)
+
+    def prolog(self) -> Generator[str, None, None]:
+        """The open graphs' facts as `oav/3`, with the rules, as a program for SWI-Prolog."""
+        with self.read() as view:
+            yield from prolog_program(view, self._index.rules)
+
+    def back_up(self, path: str | PathLike[str]) -> int:
+        """Writes all that the store holds to a new file, while writes go on. Returns the file's last commit."""
+        with suppress(Unavailable):
+            self.log.refresh()
+        return self.log.back_up(Path(path))
 
     def close(self) -> None:
         self.resources.close()

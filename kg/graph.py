@@ -14,6 +14,7 @@ from kg.incidents.service import Incidents
 from kg.mappings.service import Mappings
 from kg.messaging.service import Messages
 from kg.modules.service import Modules
+from kg.store.change import Change
 from kg.translation.service import Translator
 from kg.vocabulary import LiveVocabulary
 
@@ -37,7 +38,11 @@ class KnowledgeGraph(Engine):
         try:
             if self.log.record("store", "started") is None:
                 if not (empty or plain or self.commit):
-                    self.write(bundled_change(), message="Load the bundled modules, shapes and mappings")
+                    # Another node may be starting on the same log.
+                    self.write(
+                        lambda view: Change() if view.position.number else bundled_change(),
+                        message="Load the bundled modules, shapes and mappings",
+                    )
                 self.log.put_record("store", "started", b"")
             self.vocabulary = LiveVocabulary(self)
             self.translator = Translator(self, self.vocabulary)

@@ -121,6 +121,9 @@ MAX_RULE_VALUES = Setting(
     "max_rule_values", 200_000, "Values that a rule may compute from its own results in one write."
 )
 REASONING_SECONDS = Setting("reasoning_seconds", 600.0, "Seconds that reasoning over one write may take.")
+LOG = Setting("log", "", "A postgresql:// URL, for a commit log that several nodes share.")
+LOG_TIMEOUT = Setting("log_timeout", 15.0, "Seconds to wait for PostgreSQL, or for another node's write.")
+REACH_SECONDS = Setting("reach_seconds", 5.0, "Seconds that a request waits for the commit that it names.")
 RETENTION_DAYS = Setting("retention_days", 90.0, "Days of history that the log keeps. 0 keeps all of it.")
 MAX_VIOLATIONS = Setting("max_violations", 100, "Results that a validation report lists. 0 lists them all.")
 CALLS_TIME_ZONE = Setting(

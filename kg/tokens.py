@@ -15,9 +15,11 @@ import msgspec
 
 from kg.access import LOCAL, Caller, Role
 from kg.errors import BadInput, Conflict, NotFound, Unauthenticated
+from kg.settings import Settings
 from kg.store.commit import timestamp
 from kg.store.folder import Folder
 from kg.store.log import Log
+from kg.store.opening import open_log
 from kg.terms import iri
 from kg.vocab import PERSONAL, RESTRICTED_PREFIX, is_restricted
 
@@ -127,7 +129,7 @@ def tokens_of(path: Path) -> Iterator[Tokens]:
     """A data folder's tokens. It takes no lock, so a server may be running there. A missing folder is made."""
     folder = Folder(path.resolve())
     folder.prepare()
-    with closing(Log(folder.log)) as log:
+    with closing(open_log(folder, Settings(folder=folder.path))) as log:
         yield Tokens(log)
 
 

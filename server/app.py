@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
+from urllib.parse import parse_qs
 
 from flask import Flask, Response, request
 from werkzeug.wsgi import ClosingIterator
 
+from kg.errors import BadInput
 from kg.graph import KnowledgeGraph
 from kg.settings import MAX_BODY_MB
 from kg_server.admission import Admission
@@ -52,6 +54,9 @@ class Application:
         status, headers, body = compressed(reply, environ)
         if all(name != "X-Content-Type-Options" for name, _ in headers):
             headers.append(("X-Content-Type-Options", "nosniff"))
+        headers.append(("Tocsin-Commit", str(self._graph.commit)))
+        if (stale := self._graph.stale_for) is not None:
+            headers.append(("Tocsin-Stale", f"{stale:.0f}"))
         start_response(f"{status} ", headers + self._admission.cors_headers(environ))
         self._monitor.note(environ, status, time.perf_counter() - began)
         return [body] if isinstance(body, bytes) else ClosingIterator(body)
@@ -59,6 +64,8 @@ class Application:
     def _call(self, entry: Route, environ: Environ, **arguments: Any) -> Any:
         environ["tocsin.route"] = entry.path
         caller = self._admission.admit(entry, environ)
+        if "HTTP_TOCSIN_MIN_COMMIT" in environ or "min-commit=" in environ.get("QUERY_STRING", ""):
+            self._graph.reach(_commit_named(environ))
         if entry.body:
             arguments["body"] = read_body(entry.body)
         if entry.query:
@@ -85,6 +92,14 @@ class Application:
         finally:
             if close := getattr(pieces, "close", None):
                 close()
+
+
+def _commit_named(environ: Environ) -> int:
+    in_url = parse_qs(environ.get("QUERY_STRING", "")).get("min-commit", ["0"])[-1]
+    given = environ.get("HTTP_TOCSIN_MIN_COMMIT", in_url).strip()
+    if not (given.isascii() and given.isdigit() and len(given) < 19):
+        raise BadInput("min-commit, and the Tocsin-Min-Commit header, take the number of a commit.")
+    return int(given)
 
 
 def _response(reply: Reply) -> Response:

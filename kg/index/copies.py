@@ -59,6 +59,13 @@ class Copies:
     def drop_own(self, slot: int) -> None:
         for path in self._of(slot):
             self._delete(path)
+        self.draft(slot)
+
+    def drop_others(self, slots: int) -> None:
+        """Drops the indexes of workers that an earlier setting had, and this one has not."""
+        for path in list(self._root.glob("query-*")):
+            if int(path.name.split("-")[1]) >= slots:
+                self._delete(path)
 
     def clone(self, checkpoint: Checkpoint, slot: int) -> None:
         self.drop_own(slot)

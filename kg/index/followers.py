@@ -6,9 +6,11 @@ import time
 from pathlib import Path
 
 from kg.errors import TocsinError
+from kg.index.copies import Copies
 from kg.index.query_index import IndexRef, catch_up
 from kg.settings import QUERY_WORKERS, Settings
 from kg.store.feed import Feed
+from kg.store.folder import Folder
 from kg.workers.pool import Pool
 from kg.workers.worker import Worker
 
@@ -22,6 +24,7 @@ class Followers:
     def __init__(self, folder: Path, feed: Feed, settings: Settings, plain: bool) -> None:
         self.pool = Pool(settings[QUERY_WORKERS], settings)
         self._folder = folder
+        self._copies = Copies(Folder(folder).indexes)
         self._feed = feed
         self._plain = plain
         self._closing = threading.Event()
@@ -29,11 +32,26 @@ class Followers:
 
     def ref(self, worker: Worker) -> IndexRef:
         """What a task passes to `open_index` to see every write acknowledged so far."""
-        return IndexRef(self._folder, worker.slot, self._plain, self._feed.number)
+        return IndexRef(self._folder, worker.slot, self._plain, self._feed.number, self._feed.restarts)
 
     def warm(self) -> None:
         with self.pool.lease() as worker:
             worker.run(catch_up, self.ref(worker), timeout=_SPARE_LAG)
+
+    def built_at(self) -> int:
+        """The commit at which the indexes were last built from scratch."""
+        checkpoint = self._copies.checkpoint()
+        return checkpoint.build if checkpoint else self._feed.number
+
+    def restart(self) -> None:
+        """Has each worker, once it is free, drop its index for a clone of the checkpoint."""
+        for worker in self.pool.workers:
+            with self.pool.borrow(worker, patience=None):
+                worker.stop()
+                with self._copies.locked():
+                    self._copies.drop_own(worker.slot)
+        with self._copies.locked():
+            self._copies.drop_others(len(self.pool.workers))
 
     def close(self) -> None:
         self._closing.set()

@@ -36,6 +36,8 @@ class IndexRef(NamedTuple):
     slot: int
     plain: bool
     commit: int
+    #: Changes when the log may have been replaced by another history.
+    restarts: int = 0
 
 
 class QueryIndex:
@@ -49,6 +51,7 @@ class QueryIndex:
         self.plain = ref.plain
         self.facts = FactReader(folder.facts)
         self._slot = ref.slot
+        self._restarts = ref.restarts
         self._log = Log(folder.log)
         self._copies = Copies(folder.indexes)
         self._graphs: list[str] | None = None
@@ -67,6 +70,12 @@ class QueryIndex:
                 and next(self.store.quads_for_pattern(None, None, None, graph), None)
             ]
         return self._graphs
+
+    def check_history(self, restarts: int) -> None:
+        if restarts != self._restarts and not self._log.leads_from(self._position):
+            with link.off_the_clock():
+                self._start_again()
+        self._restarts = restarts
 
     def reach(self, commit: int) -> None:
         if self._position.number >= commit:
@@ -131,14 +140,17 @@ class QueryIndex:
         # Each step sets a quad or clears it, so replaying a commit after a crash does no harm.
         changes: dict[Quad, bool] = {}
         for header, delta in self._log.read(self._position.number, until):
+            if delta.erased:
+                self.write(changes)
+                changes = {}
+                for graph, subject in delta.erased:
+                    self._erase(graph, subject)
             changes.update(steps(delta, self.plain))
-            if header.number < until and len(changes) < _LARGEST_BATCH and not delta.erased:
+            if header.number < until and len(changes) < _LARGEST_BATCH:
                 continue
             slow = on_the_clock and max(len(changes), self._unshared - _CHECKPOINT_EVERY) > _BRIEF_BATCH
             with link.off_the_clock() if slow else contextlib.nullcontext():
                 self.write(changes)
-                for graph, subject in delta.erased:
-                    self._erase(graph, subject)
                 self._position = header.position
                 self.mark(self._position)
                 self._unshared += len(changes)
@@ -225,6 +237,15 @@ def build(path: Path, facts: FactReader, plain: bool) -> int:
     return position.number
 
 
+def build_checkpoint(ref: IndexRef) -> None:
+    """Builds the index that the workers will clone, free of every string that the store no longer holds."""
+    folder = Folder(ref.folder)
+    copies = Copies(folder.indexes)
+    commit = build(draft := copies.draft(ref.slot), FactReader(folder.facts), ref.plain)
+    with copies.locked():
+        copies.publish(draft, commit, commit)
+
+
 def _batches(quads: Iterable[Quad]) -> Iterator[list[Quad]]:
     remaining = iter(quads)
     return iter(lambda: list(islice(remaining, _BUILD_BATCH)), [])
@@ -248,6 +269,7 @@ def open_index(ref: IndexRef) -> QueryIndex:
     global _opened
     _opened = _opened or QueryIndex(ref)
     try:
+        _opened.check_history(ref.restarts)
         _opened.reach(ref.commit)
     except (OSError, RuntimeError):
         _opened.repair()

@@ -129,7 +129,8 @@ def _parts_of(datatype: str, fields: slice) -> Callable[[Moment], Sequence[Any]]
             raise TypeError(datatype)
         at = value.at
         second = at.second + Decimal(at.microsecond).scaleb(-6) if at.microsecond else at.second
-        return [*(at.year, at.month, at.day, at.hour, at.minute, second)[fields], value.zone]
+        whole: list[Any] = [at.year, at.month, at.day, at.hour, at.minute, second]
+        return [*whole[fields], value.zone]
 
     return parts
 

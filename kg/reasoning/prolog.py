@@ -28,10 +28,7 @@ _TESTS = {
     "identical": "{0} == {1}",
     "swrlb:equal": "(number({0}), number({1}) -> {0} =:= {1} ; {0} == {1})",
     "swrlb:notEqual": "(number({0}), number({1}) -> {0} =\\= {1} ; {0} \\== {1})",
-    **{
-        f"swrlb:{name}": _ORDERED.replace("<", sign)
-        for name, sign in _COMPARISONS.items()
-    },
+    **{f"swrlb:{name}": _ORDERED.replace("<", sign) for name, sign in _COMPARISONS.items()},
     "swrlb:contains": "string({0}), sub_string({0}, _, _, _, {1})",
     "swrlb:startsWith": "string({0}), sub_string({0}, 0, _, _, {1})",
     "swrlb:endsWith": "string({0}), sub_string({0}, _, _, 0, {1})",

@@ -63,6 +63,15 @@ class Reasoner:
         """To be called when the index has changed other than by the last `revise` or its rollback."""
         self._matcher = Matcher(self.rules.program, WorkingFacts(Lookups(self._view)))
 
+    def forget_about(self, deltas: Iterable[Delta]) -> None:
+        """As `forget`, for commits that another node reasoned over."""
+        facts = self._matcher.facts
+        for delta in deltas:
+            facts.begin(
+                [*(quad[:3] for quad in delta.added + delta.removed), *delta.inferred, *delta.retracted]
+            )
+        facts.end()
+
     def revise(self, delta: Delta, warnings: list[str]) -> "Reasoner":
         """Fills in the inferences of a change that the index shows already. Returns the reasoner for after it."""
         if not self.rules.program.rules:

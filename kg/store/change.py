@@ -15,6 +15,8 @@ class Change:
     remove: Collection[Quad] = ()
     clear: Collection[str] = ()
     warnings: list[str] = field(default_factory=list)
+    #: A restricted graph and a subject, for each thing to remove both from the store and from its history.
+    erase: Collection[tuple[str, str]] = ()
 
 
 @dataclass(slots=True)

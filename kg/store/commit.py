@@ -1,8 +1,9 @@
 """One entry of the log, and its stored form."""
 
-import uuid
+import secrets
 import zlib
 from collections import Counter
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -28,6 +29,15 @@ class Delta(msgspec.Struct, omit_defaults=True):
             len(self.added) + len(self.removed) + len(self.inferred) + len(self.retracted) + len(self.erased)
         )
 
+    def without(self, erased: Iterable[tuple[str, str]]) -> "Delta":
+        """This delta, less all that it says of the erased subjects."""
+        gone = set(erased)
+        added, removed, kept = (
+            [quad for quad in quads if (quad[3], quad[0]) not in gone]
+            for quads in (self.added, self.removed, self.kept)
+        )
+        return msgspec.structs.replace(self, added=added, removed=removed, kept=kept)
+
     def pack(self) -> bytes:
         return zlib.compress(msgspec.json.encode(self), 1)
 
@@ -46,7 +56,7 @@ class Position(NamedTuple):
 START = Position(0, "")
 
 
-class Header(msgspec.Struct):
+class Header(msgspec.Struct, omit_defaults=True):
     """What the log can list without unpacking a commit."""
 
     number: int
@@ -58,6 +68,8 @@ class Header(msgspec.Struct):
     graphs: dict[str, tuple[int, int]]
     inferred: int
     retracted: int
+    #: The number of subjects erased.
+    erased: int = 0
 
     @property
     def position(self) -> Position:
@@ -73,8 +85,11 @@ class Commit(NamedTuple):
         added, removed = (Counter(quad[3] for quad in quads) for quads in (delta.added, delta.removed))
         graphs = {graph: (added[graph], removed[graph]) for graph in added | removed}
         time = timestamp(datetime.now(UTC))
-        inferences = len(delta.inferred), len(delta.retracted)
-        return Commit(Header(number, uuid.uuid4().hex, time, author, message, graphs, *inferences), delta)
+        counts = len(delta.inferred), len(delta.retracted), len(delta.erased)
+        header = Header(number, secrets.token_hex(16), time, author, message, graphs, *counts)
+        if delta.erased:
+            delta = msgspec.structs.replace(delta.without(delta.erased), added=delta.added)
+        return Commit(header, delta)
 
 
 def timestamp(moment: datetime) -> str:

@@ -4,12 +4,14 @@ The writer validates and reasons here rather than in pyoxigraph, which rewrites 
 transactions. Rows are keyed by a literal's value; `exact` holds its spelling where that differs.
 """
 
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+import sqlite3
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from kg.store.commit import Commit, Header, Position
-from kg.store.connections import Connections, connect, roll_back
+from kg.errors import Unavailable
+from kg.store.commit import Commit, Delta, Header, Position
+from kg.store.connections import connect, is_damage, name_lock, roll_back
 from kg.store.names import INFERRED_ID, UNNAMED_ID, Names
 from kg.store.view import NAMED, View
 from kg.terms import Quad, Triple, canonical
@@ -33,26 +35,52 @@ COMMIT;
 _INSERT = "INSERT OR IGNORE INTO facts VALUES (?, ?, ?, ?, ?)"
 _DELETE = "DELETE FROM facts WHERE s = ? AND p = ? AND o = ? AND g = ? AND exact = ?"
 _CACHE_KB = 96_000
+BEING_REBUILT = "An index is damaged, and is being built again from the log. Nothing is lost; try again."
 
 
 class FactReader:
-    """Committed states of the index, for any thread or process."""
+    """Committed states of the index, for any thread or process. It follows the file when that is replaced."""
 
-    def __init__(self, path: Path) -> None:
-        self._connections = Connections(path, "NORMAL")
-        self._names = Names()
+    def __init__(self, path: Path, on_damage: Callable[[], None] = lambda: None) -> None:
+        self._path = path
+        self._on_damage = on_damage
+        self._idle: list[tuple[int, sqlite3.Connection, Names]] = []
 
     @contextmanager
     def read(self) -> Iterator[View]:
-        with self._connections.lend("DEFERRED") as db:
-            view = View(db, self._names)
+        try:
+            lent = _, db, names = self._take()
+            view = View(db, names)
             try:
+                db.execute("BEGIN")
                 yield view
             finally:
                 view.release()
+                roll_back(db)
+                self._idle.append(lent)
+        except sqlite3.DatabaseError as error:
+            if not is_damage(error):
+                raise
+            self._on_damage()
+            raise Unavailable(BEING_REBUILT) from None
 
     def close(self) -> None:
-        self._connections.close()
+        with suppress(IndexError):
+            while True:
+                self._idle.pop()[1].close()
+
+    def _take(self) -> tuple[int, sqlite3.Connection, Names]:
+        with suppress(IndexError, FileNotFoundError):
+            file = self._path.stat().st_ino
+            while (lent := self._idle.pop())[0] != file:
+                lent[1].close()
+            return lent
+        try:
+            with name_lock(self._path, exclusive=False):
+                return self._path.stat().st_ino, connect(self._path, "NORMAL"), Names()
+        except FileNotFoundError:
+            self._on_damage()
+            raise Unavailable(BEING_REBUILT) from None
 
 
 class FactWriter:
@@ -109,10 +137,14 @@ class FactWriter:
                 self._db.executemany(sql, self._rows((*triple, INFERRED) for triple in triples))
 
     def apply(self, commit: Commit) -> None:
-        self.remove(commit.delta.removed)
-        self.add(commit.delta.added)
-        self.change_inferred(commit.delta.inferred, commit.delta.retracted)
+        self.replay(commit.delta)
         self.advance(commit.header)
+
+    def replay(self, delta: Delta) -> None:
+        erased = [quad for graph, subject in delta.erased for quad in self.view.within(graph).quads(subject)]
+        self._db.executemany(_DELETE, self._rows(erased + delta.removed))
+        self._db.executemany(_INSERT, self._rows(delta.added))
+        self.change_inferred(delta.inferred, delta.retracted)
 
     def advance(self, header: Header) -> None:
         graphs = [*header.graphs, INFERRED] if header.inferred or header.retracted else header.graphs

@@ -14,6 +14,8 @@ class Feed:
         #: The last commit that readers can see.
         self.number = number
         self.closed = False
+        #: Goes up each time the index is replaced by one that may hold another history.
+        self.restarts = 0
         self._moved = threading.Condition()
         self._listeners: list[Callable[[Commit | None], None]] = []
 
@@ -35,10 +37,8 @@ class Feed:
             self._announce(commits, commits[-1].header.number)
 
     def restart(self, number: int) -> None:
+        self.restarts += 1
         self._announce([None], number)
-
-    def fell_behind(self, error: BaseException) -> None:
-        _logger.error("The exact index could not take a commit: %s", error)
 
     def close(self) -> None:
         with self._moved:

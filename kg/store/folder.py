@@ -1,13 +1,13 @@
 """The data folder: its layout, its format version, and the lock that keeps it to one process."""
 
 import fcntl
-import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
 from kg.errors import UnusableFolder
+from kg.store.connections import remove_database, sync
 
 FORMAT = 1
 _LOCK_PATIENCE = 3.0
@@ -31,6 +31,28 @@ class Folder:
     def facts(self) -> Path:
         return self.indexes / "facts.sqlite"
 
+    def draft(self, name: str) -> Path:
+        """A free path for a database that is being made."""
+        self.indexes.mkdir(exist_ok=True)
+        remove_database(path := self.indexes / name)
+        return path
+
+    def shared_log(self) -> str | None:
+        """The address of the PostgreSQL log that this folder follows."""
+        return _read(self.path / "shared-log")
+
+    def remember_shared_log(self, address: str) -> None:
+        if address != self.shared_log():
+            _write(self.path / "shared-log", address)
+
+    def scrubbed(self) -> int:
+        """The last erasure of which no trace is left in this folder."""
+        text = _read(self.indexes / "scrubbed") or ""
+        return int(text) if text.isdecimal() else 0
+
+    def remember_scrubbed(self, commit: int) -> None:
+        _write(self.indexes / "scrubbed", str(commit))
+
     def prepare(self) -> None:
         """Makes the folder if it is new, and refuses one that this version cannot read."""
         marker = self.path / "FORMAT"
@@ -50,11 +72,7 @@ class Folder:
                 f"{self.path} is not a Tocsin data folder: it has no FORMAT file, and holds {others[0]}. "
                 "Name a new or empty folder."
             )
-        with marker.with_suffix(".new").open("w") as draft:
-            draft.write(f"{FORMAT}\n")
-            draft.flush()
-            os.fsync(draft.fileno())
-        marker.with_suffix(".new").replace(marker)
+        _write(marker, str(FORMAT))
 
     def lock(self) -> IO[bytes]:
         """Takes the folder until the returned file is closed or the process ends."""
@@ -73,6 +91,19 @@ class Folder:
                 time.sleep(0.05)
             else:
                 return file
+
+
+def _read(path: Path) -> str | None:
+    return path.read_text(errors="replace").strip() if path.exists() else None
+
+
+def _write(path: Path, line: str) -> None:
+    draft = path.with_suffix(".new")
+    draft.touch(0o600)
+    draft.write_text(f"{line}\n")
+    sync(draft)
+    draft.replace(path)
+    sync(path.parent)
 
 
 def check_format(found: str, place: str) -> None:

@@ -22,21 +22,21 @@ class _ById(dict[int, str]):
 
 
 class Names:
-    """A cache of the `names` table. A committed row never changes its number."""
+    """One connection's cache of the `names` table. A committed row never changes its number."""
 
     def __init__(self) -> None:
         self._ids: dict[tuple[str, bool], int] = {}
-        self._names: dict[sqlite3.Connection, _ById] = {}
+        self._names: _ById | None = None
 
     def forget(self) -> None:
         """To be called after a rollback, which frees the numbers that the transaction took."""
         self._ids.clear()
-        self._names.clear()
+        self._names = None
 
     def of(self, db: sqlite3.Connection) -> dict[int, str]:
-        if db not in self._names:
-            self._names[db] = _ById(db)
-        return self._names[db]
+        if self._names is None:
+            self._names = _ById(db)
+        return self._names
 
     def find(self, db: sqlite3.Connection, name: str, is_graph: bool) -> int | None:
         key = name, is_graph

@@ -62,6 +62,12 @@ class View:
         ):
             yield subject, names[predicate], exact or value, names[graph]
 
+    def in_order(self) -> Iterator[Quad]:
+        """All the quads, in the order of their subjects' text."""
+        query, names = self._matching(None, None, None, False), self.names.of(self.db)
+        for s, p, o, g, exact in self.rows(f"SELECT * {query[0]} ORDER BY s", query[1]) if query else ():
+            yield s, names[p], exact or o, names[g]
+
     def first_quads(self, s: str, p: str | None, limit: int) -> list[Quad]:
         """At most `limit` of a subject's quads, or all for -1. Quicker than `quads`, for the write path."""
         query = self._matching(s, p, None, False)
@@ -140,6 +146,9 @@ class View:
         """The number of the last commit that changed the graph, or 0."""
         rows = self.db.execute("SELECT changed FROM names WHERE is_graph AND name = ?", (graph,)).fetchall()
         return int(rows[0][0]) if rows else 0
+
+    def last_changes(self) -> dict[str, int]:
+        return dict(self.db.execute("SELECT name, changed FROM names WHERE is_graph"))
 
     def _matching(
         self, s: str | None, p: str | None, o: str | None, by_value: bool

@@ -16,8 +16,10 @@ def apply_asserted(facts: FactWriter, change: Change, warnings: list[str]) -> De
     remove = dict.fromkeys(quad for graph in change.clear for quad in view.within(graph).quads())
     remove |= dict.fromkeys(change.remove)
     unwanted = [quad for quad in remove if quad not in add]
-    removed = facts.remove(unwanted)
-    if len(removed) < len(unwanted):
+    erased = list(dict.fromkeys(change.erase))
+    removed = facts.remove([quad for graph, subject in erased for quad in view.within(graph).quads(subject)])
+    removed += (found := facts.remove(unwanted))
+    if len(found) < len(unwanted):
         gone = set(removed)
         missed = [quad for quad in unwanted if quad not in gone]
         removed += facts.remove(
@@ -27,7 +29,7 @@ def apply_asserted(facts: FactWriter, change: Change, warnings: list[str]) -> De
     added = facts.add(add)
     everything = view.unrestricted().asserted()
     kept = {quad: None for s, p, o, _ in removed for quad in everything.quads(s, p, o, by_value=True)}
-    return Delta(added=added, removed=removed, kept=list(kept))
+    return Delta(added=added, removed=removed, kept=list(kept), erased=erased)
 
 
 def _spellings(view: View, quad: Quad) -> list[Quad]:

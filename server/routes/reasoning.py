@@ -1,6 +1,7 @@
 """Proofs, the rules, and SQWRL."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from itertools import islice
 from typing import Any
 
@@ -9,7 +10,6 @@ from pydantic import BaseModel, Field
 
 from kg.access import Role
 from kg.formats.text import decode_text
-from kg.reasoning.prolog import prolog_program
 from kg_server.routing import Context, negotiate, read_body, route
 
 _RESULTS = [
@@ -52,8 +52,7 @@ def prolog(context: Context) -> Response:
     """Write the open graphs' facts as oav/3, with the rules, for SWI-Prolog."""
 
     def pages() -> Iterator[bytes]:
-        with context.graph.read() as view:
-            lines = prolog_program(view, context.graph.writer.rules)
+        with closing(context.graph.prolog()) as lines:
             while page := list(islice(lines, 1000)):
                 yield "".join(page).encode()
 

@@ -1,0 +1,84 @@
+"""A backup is one SQLite file: the log with its snapshot and records. The indexes are built again from it."""
+
+import sqlite3
+import uuid
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from kg.errors import BadInput, Conflict, MissingExtra, Unavailable
+from kg.settings import LOG, LOG_TIMEOUT, Settings
+from kg.store import tables
+from kg.store.commit import START
+from kg.store.connections import remove_database, sync
+from kg.store.folder import Folder, check_format
+from kg.store.log import BACKUP_MARK, Log
+from kg.store.recovery import rebuilt
+
+
+@contextmanager
+def opened_backup(path: Path) -> Iterator[sqlite3.Connection]:
+    """Reads the whole file first, and refuses one that is cut short, damaged or of a newer format."""
+    path.open("rb").close()
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as db:
+        try:
+            if db.execute("PRAGMA application_id").fetchall() != [(BACKUP_MARK,)]:
+                raise BadInput(f"{path} is not a backup made by 'tocsin backup'.")
+            check_format(str(db.execute("PRAGMA user_version").fetchall()[0][0]), str(path))
+            (verdict,) = db.execute("PRAGMA integrity_check(1)").fetchall()[0]
+        except sqlite3.DatabaseError as error:
+            verdict = str(error)
+        if verdict != "ok":
+            raise BadInput(f"{path} is not a whole backup made by 'tocsin backup': {verdict}.")
+        yield db
+
+
+def restore(path: Path, folder: Folder, settings: Settings) -> int:
+    """Fills a new folder and, if the settings name one, an empty database. Returns the last commit."""
+    with opened_backup(path) as backup:
+        folder.prepare()
+        with folder.lock():
+            if folder.log.exists():
+                raise Conflict(f"{folder.path} holds a store already. Restore into a new folder.")
+            draft = folder.draft("restored.sqlite")
+            try:
+                with closing(Log(draft)) as log:
+                    with log.writing() as db:
+                        tables.copy(backup, db)
+                        # The copy goes its own way from here, so the original's nodes must not take it for theirs.
+                        tables.put_record(db, "store", "identity", uuid.uuid4().hex.encode())
+                    # Building the index reads every commit, which proves the backup before anything rests on it.
+                    index = rebuilt(folder, log)
+                    if settings[LOG]:
+                        _upload(log, settings)
+                        folder.remember_shared_log(settings[LOG])
+            except BaseException:
+                remove_database(draft)
+                raise
+            draft.replace(folder.log)
+            index.replace(folder.facts)
+            sync(folder.log, folder.facts, folder.path)
+        return tables.head(backup).number
+
+
+def _upload(log: Log, settings: Settings) -> None:
+    try:
+        import psycopg
+
+        from kg.store import postgres, shared_log
+    except ImportError:
+        raise MissingExtra.named("postgres", "A log in PostgreSQL") from None
+    place = postgres.describe(settings[LOG])
+    with closing(postgres.Link(settings[LOG], settings[LOG_TIMEOUT])) as link, log.reading() as db:
+        try:
+            shared_log.prepare(link, place)
+            with link.transaction(postgres.COMMITS):
+                link.lock(postgres.RECORDS)
+                if tables.head(link) != START or tables.records_version(link) > 1:
+                    raise Conflict(
+                        f"The database at {place} holds a store already. Restore into a new database."
+                    )
+                tables.copy(db, link)
+                link.commit()
+        except psycopg.Error as error:
+            raise Unavailable(f"The database at {place} cannot be used: {postgres.reason(error)}") from None

@@ -1,0 +1,265 @@
+"""The commit log in PostgreSQL, which orders the writes of all nodes. Reads come from this node's mirror."""
+
+import contextlib
+import logging
+import sqlite3
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import psycopg
+
+from kg.errors import OutcomeUnknown, StorageFull, TocsinError, Unavailable, UnusableFolder
+from kg.store import postgres, tables
+from kg.store.commit import START, Commit
+from kg.store.folder import FORMAT, Folder, check_format
+from kg.store.log import Log
+from kg.store.mirror import IDENTITY, Mirror
+from kg.store.postgres import Link, describe, reason
+from kg.store.tables import Entry
+
+_logger = logging.getLogger(__name__)
+
+_POLL_SECONDS = 1.0
+_RETRY_SECONDS = 0.25
+_SILENCE_SECONDS = 4.0
+_NOTIFY = "NOTIFY tocsin"
+
+
+def prepare(link: Link, place: str) -> None:
+    """Makes the tables in a new database, and refuses one of another format."""
+    with link.transaction(postgres.RECORDS):
+        if link.execute("SELECT to_regclass('tocsin.format')").fetchall() == [(None,)]:
+            if link.execute("SELECT to_regnamespace('tocsin')").fetchall() == [(None,)]:
+                link.execute("CREATE SCHEMA tocsin")
+            link.execute(tables.SCHEMA.format(integer="BIGINT", bytes="BYTEA"))
+            link.execute(f"CREATE TABLE format AS SELECT {FORMAT} AS version")
+            tables.put_record(link, *IDENTITY, uuid.uuid4().hex.encode())
+        check_format(
+            str(link.execute("SELECT version FROM format").fetchall()[0][0]), f"The database at {place}"
+        )
+        link.commit()
+
+
+class SharedLog(Log):
+    def __init__(self, folder: Folder, address: str, timeout: float) -> None:
+        self._place = describe(address)
+        # PostgreSQL is what is synced. Whatever a power cut takes from the mirror is copied again.
+        super().__init__(folder.log, "NORMAL")
+        self._address = address
+        self._timeout = timeout
+        self._mirror = Mirror(self)
+        self._appending, self._recording, self._listening = (Link(address, timeout) for _ in range(3))
+        self._append_turn, self._record_turn = threading.Lock(), threading.Lock()
+        self._closing = threading.Event()
+        self._heard_at = time.monotonic()
+        self._trouble: str | None = None
+        self._followed = False
+        try:
+            self._join(folder)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def stale_for(self) -> float | None:
+        silence = time.monotonic() - self._heard_at
+        return silence if self._trouble or (self._followed and silence > _SILENCE_SECONDS) else None
+
+    def latest_known(self) -> int:
+        return max(self._mirror.shared_head, super().latest_known())
+
+    def close(self) -> None:
+        self._closing.set()
+        for link in (self._appending, self._recording, self._listening):
+            link.close()
+        super().close()
+
+    def follow(self, catch_up: Callable[[], None]) -> None:
+        news = threading.Event()
+        self._heard_at, self._followed = time.monotonic() if not self._trouble else self._heard_at, True
+        threading.Thread(target=self._listen, args=(news,), name="log listener", daemon=True).start()
+        # Applying a long commit must not look like silence from the database.
+        threading.Thread(target=self._apply, args=(news, catch_up), name="log follower", daemon=True).start()
+
+    @contextmanager
+    def exclusive(self) -> Iterator[None]:
+        link = self._appending
+        with self._append_turn, self._reaching(), link.transaction(postgres.COMMITS):
+            if not self._mirror.pull(link):
+                raise Unavailable("This node is loading the shared log anew. Nothing was written; try again.")
+            yield
+
+    def append(self, commits: Sequence[Commit]) -> None:
+        new, link = list(map(Entry.of, commits)), self._appending
+        tables.append(link, new)
+        link.execute(_NOTIFY)
+        try:
+            link.commit()
+        except psycopg.Error as error:
+            last = new[-1].header
+            what = f"commit {last.number} with the id {last.id}"
+            if not self._landed(link, postgres.COMMITS, lambda: tables.leads_from(link, last.position), what):
+                raise Unavailable(f"The database was lost ({reason(error)}). Nothing was written.") from None
+        self._mirror.shared_head = new[-1].header.number
+        try:
+            self._mirror.append(new)
+        except (StorageFull, sqlite3.Error) as error:
+            # The commits are durable and must be acknowledged. The listener copies them when it can.
+            _logger.error("This node's copy of the log could not take a commit: %s", error)
+
+    def refresh(self) -> None:
+        with self._record_turn, self._reaching(), self._recording.transaction():
+            self._mirror.pull(self._recording)
+
+    def record(self, kind: str, key: str) -> bytes | None:
+        if (value := super().record(kind, key)) is None and self.stale_for is None:
+            # Another node may have written it a moment ago.
+            with contextlib.suppress(Unavailable):
+                self.refresh()
+            return super().record(kind, key)
+        return value
+
+    def put_record(self, kind: str, key: str, value: bytes | None) -> None:
+        link = self._recording
+        with self._record_turn, self._reaching():
+            with link.transaction(postgres.RECORDS):
+                tables.put_record(link, kind, key, value)
+                link.execute(_NOTIFY)
+                try:
+                    link.commit()
+                except psycopg.Error:
+                    if not self._landed(
+                        link, postgres.RECORDS, lambda: tables.record(link, kind, key) == value, "the change"
+                    ):
+                        raise
+            with contextlib.suppress(psycopg.Error):
+                self._mirror.pull(link)
+
+    def drop_history(self, older_than: str) -> int:
+        link = Link(self._address, self._timeout)
+        try:
+            with self._reaching():
+                self._share_snapshot(link)
+                while self._drop_shared(link, older_than):
+                    pass
+        finally:
+            link.close()
+        return super().drop_history(older_than)
+
+    def _share_snapshot(self, link: Link) -> None:
+        with link.transaction(postgres.UPKEEP), self.reading() as db:
+            number = tables.snapshot_number(db)
+            own = next(iter(tables.headers(db, "WHERE number = ?", (number,))), None)
+            if own and number > tables.snapshot_number(link) and tables.leads_from(link, own.position):
+                for part, first, body in tables.snapshot_parts(db, number):
+                    if part == tables.MANIFEST:
+                        # No erasure may be committed between the last look at them and the snapshot's arrival.
+                        link.lock(postgres.COMMITS)
+                    tables.put_snapshot_part(link, number, part, first, body)
+                link.commit()
+
+    def _drop_shared(self, link: Link, older_than: str) -> int:
+        with link.transaction(postgres.COMMITS):
+            count = tables.drop_commits(link, older_than, 2000)
+            link.commit()
+        return count
+
+    def _join(self, folder: Folder) -> None:
+        known = Log.record(self, *IDENTITY) is not None and folder.shared_log() is not None
+        if not folder.shared_log() and (self.head() != START or self.record_keys("token")):
+            raise UnusableFolder(
+                f"{folder.path} holds a store of its own. To move it to PostgreSQL, run 'tocsin backup', and then "
+                "'tocsin restore' with --log and a new folder."
+            )
+        try:
+            prepare(self._listening, self._place)
+            if not known:
+                folder.remember_shared_log(self._address)
+            self._mirror.reload(self._listening)
+        except psycopg.Error as error:
+            if not known:
+                raise Unavailable(f"The database at {self._place} cannot be used: {reason(error)}") from None
+            self._lose(error)
+        else:
+            folder.remember_shared_log(self._address)
+            self._heard_at = time.monotonic()
+
+    def _listen(self, news: threading.Event) -> None:
+        link, listening = self._listening, False
+        while not self._closing.is_set():
+            try:
+                if not listening:
+                    link.connect()
+                    link.execute("LISTEN tocsin")
+                    listening = True
+                if not self._mirror.pull(link):
+                    self._mirror.reload(link)
+                if self._trouble:
+                    _logger.info("The database is back.")
+                self._heard_at, self._trouble = time.monotonic(), None
+                news.set()
+                link.await_notice(_POLL_SECONDS)
+            except (psycopg.Error, sqlite3.Error, TocsinError) as error:
+                listening = False
+                if not self._closing.is_set():
+                    self._lose(error)
+                self._closing.wait(_RETRY_SECONDS)
+        news.set()
+
+    def _apply(self, news: threading.Event, catch_up: Callable[[], None]) -> None:
+        while news.wait() and not self._closing.is_set():
+            news.clear()
+            try:
+                catch_up()
+            except Exception:
+                if not self._closing.is_set():
+                    _logger.exception("Another node's commits could not be applied")
+
+    def _lose(self, error: Exception) -> None:
+        if not self._trouble:
+            _logger.warning(
+                "This node is stale, and refuses writes until it can follow the log: %s", reason(error)
+            )
+        self._trouble = reason(error)
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        if self.stale_for is not None:
+            raise self._unreachable(self._trouble or "it does not answer")
+        try:
+            yield
+        except psycopg.errors.LockNotAvailable:
+            raise Unavailable(
+                "Another node is busy with a long write. Nothing was written; try again."
+            ) from None
+        except psycopg.errors.DiskFull:
+            raise StorageFull("The database's disk is full. Nothing was written.") from None
+        except psycopg.Error as error:
+            raise self._unreachable(reason(error)) from None
+
+    def _unreachable(self, why: str) -> Unavailable:
+        return Unavailable(f"This node is cut off from its database ({why}). Nothing was written; try again.")
+
+    def _landed(self, link: Link, lock: int, is_there: Callable[[], bool], what: str) -> bool:
+        """Finds out what became of a transaction whose COMMIT got no answer."""
+        deadline = time.monotonic() + self._timeout
+        while time.monotonic() < deadline and not self._closing.is_set():
+            try:
+                link.drop()
+                # Once the lock is free, the old transaction has ended one way or the other.
+                with link.transaction(lock):
+                    if not is_there():
+                        return False
+                    # A synchronous standby that confirms this write has the earlier one too.
+                    link.execute("UPDATE format SET version = version")
+                    link.commit()
+                    return True
+            except psycopg.Error:
+                self._closing.wait(_RETRY_SECONDS)
+        raise OutcomeUnknown(
+            f"The database was lost as it committed this write, which may or may not have been kept. Once the "
+            f"database is back, look for {what} before sending it again."
+        )

@@ -1,0 +1,151 @@
+"""The store's housekeeping, in the background: repair, the end of an erasure, and compaction."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from typing import TypeVar
+
+from kg.index.followers import Followers
+from kg.index.query_index import build_checkpoint
+from kg.settings import RETENTION_DAYS, Settings
+from kg.store import recovery, tables
+from kg.store.commit import Commit, timestamp
+from kg.store.folder import Folder
+from kg.store.log import Log
+from kg.store.snapshots import take_snapshot
+from kg.workers.worker import Worker
+from kg.write.tracker import Tracker
+
+_logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_DAY = 86_400.0
+_RETRY_SECONDS = 2.0
+_FIRST_ROUND = 60.0
+_ROUND = 600.0
+#: After this many commits, rebuilding from a new snapshot is much quicker than replaying them.
+_SNAPSHOT_EVERY = 500_000
+#: pyoxigraph keeps every string that it ever held, such as each old position of a unit.
+_QUERY_INDEX_EVERY = 5_000_000
+_UPKEEP_SLOT = 1000
+_UNCAPPED_MB = 1 << 20
+
+
+class Upkeep:
+    def __init__(
+        self, folder: Folder, log: Log, index: Tracker, followers: Followers, settings: Settings
+    ) -> None:
+        self._folder = folder
+        self._log = log
+        self._feed = index.feed
+        self._index = index
+        self._followers = followers
+        self._retention = min(settings[RETENTION_DAYS], 100_000)
+        self._worker = Worker(_UPKEEP_SLOT, _UNCAPPED_MB)
+        self._one_job = threading.RLock()
+        self._wanted = threading.Event()
+        self._closing = self._damaged = False
+        self._scrubbing = threading.Condition()
+        self._scrubbed = folder.scrubbed()
+        index.feed.subscribe(self._notice)
+        index.on_trouble = self._trouble
+        self._wanted.set()
+        self._thread = threading.Thread(target=self._run, name="upkeep", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing = True
+        self._wanted.set()
+        # A worker that was just starting misses the first signal.
+        while self._thread.is_alive():
+            self._worker.retire()
+            self._thread.join(0.1)
+
+    def await_scrubbed(self, commit: int, seconds: float) -> bool:
+        """Waits until no file of this node holds what was erased up to that commit."""
+        with self._scrubbing:
+            return self._scrubbing.wait_for(lambda: self._scrubbed >= commit, seconds)
+
+    def compact(self) -> int:
+        """Drops the history that is past the retention setting, and returns the number of commits dropped."""
+        horizon = timestamp(datetime.now(UTC) - timedelta(days=self._retention)) if self._retention else ""
+        with self._one_job:
+            with self._log.reading() as db:
+                covered = tables.snapshot_number(db)
+            following = self._log.oldest(after=covered)
+            if following and (following.time < horizon or self._feed.number - covered > _SNAPSHOT_EVERY):
+                self._in_worker(take_snapshot, self._folder.path)
+            return self._log.drop_history(horizon)
+
+    def _notice(self, commit: Commit | None) -> None:
+        if commit is None or commit.delta.erased:
+            self._wanted.set()
+
+    def _trouble(self, damaged: bool) -> None:
+        self._damaged |= damaged
+        self._wanted.set()
+
+    def _run(self) -> None:
+        round_at = check_at = time.monotonic() + _FIRST_ROUND
+        failure = ""
+        while True:
+            self._wanted.wait(_RETRY_SECONDS if failure else max(round_at - time.monotonic(), 0))
+            self._wanted.clear()
+            if self._closing:
+                return
+            try:
+                with self._one_job:
+                    self._mend()
+                    if time.monotonic() >= check_at:
+                        check_at = time.monotonic() + _DAY
+                        self._trouble(damaged=not self._in_worker(recovery.is_sound, self._folder.facts))
+                    elif time.monotonic() >= round_at:
+                        round_at = time.monotonic() + _ROUND
+                        self._tidy()
+                failure = ""
+            except Exception as error:
+                if not self._closing and failure != repr(error):
+                    _logger.error("Upkeep failed, and will be tried again: %s", error)
+                failure = repr(error)
+
+    def _mend(self) -> None:
+        if self._damaged:
+            _logger.warning("The exact index is damaged. It is being built again from the log.")
+            self._index.replace(self._in_worker(recovery.rebuilt_alone, self._folder), same_content=False)
+            self._damaged = False
+        self._index.catch_up()
+        with self._log.reading() as db:
+            erasure = tables.last_erasure(db)
+        if self._scrubbed < erasure <= self._feed.number:
+            self._scrub(erasure)
+
+    def _scrub(self, erasure: int) -> None:
+        self._index.replace(self._in_worker(recovery.recopied, self._folder), same_content=True)
+        self._renew_query_indexes()
+        while not self._log.scrub():
+            if self._closing:
+                return
+            time.sleep(_RETRY_SECONDS)
+        self._folder.remember_scrubbed(erasure)
+        with self._scrubbing:
+            self._scrubbed = erasure
+            self._scrubbing.notify_all()
+
+    def _tidy(self) -> None:
+        if self._log.stale_for is None:
+            self.compact()
+        if self._feed.number - self._followers.built_at() > _QUERY_INDEX_EVERY:
+            self._renew_query_indexes()
+
+    def _renew_query_indexes(self) -> None:
+        self._in_worker(build_checkpoint, self._followers.ref(self._worker))
+        self._followers.restart()
+
+    def _in_worker(self, task: Callable[..., T], *arguments: object) -> T:
+        try:
+            return self._worker.run(task, *arguments, timeout=_DAY)
+        finally:
+            self._worker.stop()
