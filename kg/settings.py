@@ -126,6 +126,8 @@ LOG_TIMEOUT = Setting("log_timeout", 15.0, "Seconds to wait for PostgreSQL, or f
 REACH_SECONDS = Setting("reach_seconds", 5.0, "Seconds that a request waits for the commit that it names.")
 RETENTION_DAYS = Setting("retention_days", 90.0, "Days of history that the log keeps. 0 keeps all of it.")
 MAX_VIOLATIONS = Setting("max_violations", 100, "Results that a validation report lists. 0 lists them all.")
+TRANSLATE_CHARACTERS = Setting("translate_characters", 100_000, "Length of one text to translate.")
+TRANSLATE_RECEIVERS = Setting("translate_receivers", 32, "Receivers of one translation.")
 CALLS_TIME_ZONE = Setting(
     "calls_time_zone", "America/Guayaquil", "The zone of a call's time that has no offset."
 )
@@ -164,3 +166,16 @@ PUBLIC_MESSAGES = Setting(
 )
 ENVELOPE_MB = Setting("envelope_mb", 8, "Size of one CAP or EDXL envelope.")
 ENVELOPE_PASSAGES = Setting("envelope_passages", 5000, "Pieces of prose to translate in one envelope.")
+CALLS_EMBEDDING_MODEL = Setting(
+    "calls_embedding_model", "", "A Hugging Face sentence encoder that joins in choosing a call's category."
+)
+CALLS_ZERO_SHOT_MODEL = Setting(
+    "calls_zero_shot_model", "", "A Hugging Face zero-shot classifier, asked when the others are unsure."
+)
+CALLS_ZERO_SHOT_THRESHOLD = Setting(
+    "calls_zero_shot_threshold", 0.7, "The score at which its answer is taken."
+)
+CALLS_ZERO_SHOT_ONLY = Setting("calls_zero_shot_only", False, "Leave every category to the zero-shot model.")
+CALLS_ENTITY_MODEL = Setting(
+    "calls_entity_model", "", "A Hugging Face token classifier that finds more people and places."
+)

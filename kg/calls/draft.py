@@ -33,9 +33,10 @@ class Draft:
         self._categories = Categories(view)
         self._add: list[Quad] = []
         self._remove: list[Quad] = []
+        self._warnings: list[str] = []
 
     def change(self) -> Change:
-        return Change(add=self._add, remove=self._remove)
+        return Change(add=self._add, remove=self._remove, warnings=self._warnings)
 
     def record(self, call: Call, analysis: Analysis, fingerprint: str | None = None) -> None:
         subject = emergency(call.id)
@@ -51,6 +52,8 @@ class Draft:
             self._categorise(subject, category, None)
         elif ECU.confianza in known or ECU.tieneCategoria not in known:
             guess = analysis.category and self._categories.find(analysis.category)
+            if analysis.category and not guess:
+                self._warnings.append(f"The call seems to be {analysis.category}, which no module declares.")
             self._categorise(subject, guess, analysis.confidence)
         self._close(subject, call.closed)
         if call.lat is not None and call.lon is not None:

@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from kg.calls.language.words import plain
 from kg.calls.terms import key_named
 
 #: About an hour of speech.
@@ -52,7 +53,7 @@ Identifier = Annotated[
     BeforeValidator(_as_text),
     AfterValidator(_usable_in_a_path),
 ]
-Text = Annotated[str, Field(min_length=1, max_length=MAX_TEXT), AfterValidator(_said)]
+Text = Annotated[str, Field(max_length=MAX_TEXT), AfterValidator(_said)]
 Key = Annotated[Annotated[str, Field(max_length=100), AfterValidator(key_named)] | None, _Blank]
 Category = Annotated[Annotated[str, Field(max_length=200)] | None, _Blank]
 
@@ -64,8 +65,7 @@ class Transcript(BaseModel):
 class Call(Transcript):
     """When an id is sent again, whatever is left out keeps its value."""
 
-    # A misspelt operator_key must not pass for a call that has none.
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="allow")
 
     id: Identifier
     operator_key: Key = Field(None, description="roja, naranja, amarilla or verde. No rule overrules it.")
@@ -82,6 +82,22 @@ class Call(Transcript):
         if (self.lat is None) != (self.lon is None):
             raise ValueError("lat and lon must be given together")
         return self
+
+    @model_validator(mode="after")
+    def _no_misspelt_key(self) -> Self:
+        if {plain(name).replace(" ", "") for name in self.model_extra or ()} & {
+            "operatorkey",
+            "key",
+            "clave",
+        }:
+            raise ValueError("the operator's key goes in operator_key")
+        return self
+
+    def ignored(self) -> list[str]:
+        """A warning for each member that means nothing here. An emergency is not turned away for one."""
+        return [
+            f"{name[:50]!r} is not a member of a call, and was ignored." for name in self.model_extra or ()
+        ]
 
 
 class Correction(BaseModel):

@@ -1,9 +1,4 @@
-"""`Calls`: a transcript in, an explained priority out.
-
->>> call = graph.calls.post(Call(id="1", text="chocaron dos buses en la avenida loja"))  # doctest: +SKIP
->>> call["category"], call["key"]  # doctest: +SKIP
-('accidentedetransito', 'naranja')
-"""
+"""`Calls`: a transcript in, an explained priority out."""
 
 import hashlib
 from collections.abc import Sequence
@@ -17,17 +12,27 @@ from kg.calls import state
 from kg.calls.batches import Outcome, write_what_passes
 from kg.calls.draft import Draft
 from kg.calls.forms import Call, Correction
+from kg.calls.history.records import MOST_IN_A_BATCH, OpenDataRow, store_rows
 from kg.calls.language.analysis import Analysis
-from kg.calls.terms import emergency
+from kg.calls.terms import KEYS, emergency
 from kg.engine import Engine
-from kg.errors import BadInput, NotFound
-from kg.settings import CALLS_MIN_CONFIDENCE, CALLS_TIME_ZONE
+from kg.errors import BadInput, NotFound, PastLimit
+from kg.reasoning.explanation import explain
+from kg.settings import (
+    CALLS_EMBEDDING_MODEL,
+    CALLS_ENTITY_MODEL,
+    CALLS_TIME_ZONE,
+    CALLS_ZERO_SHOT_MODEL,
+    CALLS_ZERO_SHOT_ONLY,
+)
 from kg.store.change import Change
 from kg.store.view import View
 from kg.vocab import DCTERMS, ECU, PERSONAL
 
 if TYPE_CHECKING:
     from kg.calls.language.analyser import Analyser
+
+_PRETRAINED = CALLS_EMBEDDING_MODEL, CALLS_ZERO_SHOT_MODEL, CALLS_ZERO_SHOT_ONLY, CALLS_ENTITY_MODEL
 
 
 class Calls:
@@ -37,12 +42,15 @@ class Calls:
             self._zone = ZoneInfo(engine.settings[CALLS_TIME_ZONE])
         except (ValueError, OSError, ZoneInfoNotFoundError):
             raise BadInput("The setting calls_time_zone takes a name such as America/Guayaquil.") from None
+        if any(engine.settings[setting] for setting in _PRETRAINED):
+            # A model that is slow to load, or cannot be, should hold up the start and not the first call.
+            self.analyse("hola")
 
     @cached_property
     def _analyser(self) -> "Analyser":
-        from kg.calls.language.analyser import Analyser
+        from kg.calls.models import configured_analyser
 
-        return Analyser.bundled(self._engine.settings[CALLS_MIN_CONFIDENCE])
+        return configured_analyser(self._engine)
 
     def analyse(self, text: str) -> dict[str, Any]:
         """A transcript's category, people, places and deciding words. Nothing is stored."""
@@ -70,7 +78,7 @@ class Calls:
             composed=True,
             inspect=lambda trial: state.summary(trial.after, subject),
         )
-        written = {"commit": receipt.commit, "warnings": receipt.warnings}
+        written = {"commit": receipt.commit, "warnings": [*call.ignored(), *receipt.warnings]}
         return dict(receipt.inspection) | state.quoted(call.text, analysis) | written
 
     def load(self, calls: Sequence[Call], *, caller: Caller = LOCAL) -> Outcome:
@@ -84,9 +92,22 @@ class Calls:
         analyses = {call.id: self._analyser.analyse(call.text) for call in fresh}
         return write_what_passes(calls, lambda part: self._load(part, analyses, prints, caller))
 
+    def load_open_data(self, rows: Sequence[OpenDataRow], *, caller: Caller = LOCAL) -> Outcome:
+        if sum(row.count for row in rows) > MOST_IN_A_BATCH:
+            raise PastLimit(f"A batch may stand for at most {MOST_IN_A_BATCH:,} events.")
+        return write_what_passes(rows, lambda part: store_rows(self._engine, part, caller))
+
     def read(self, identifier: str, *, caller: Caller = LOCAL) -> dict[str, Any]:
         with self._engine.read() as view:
-            return state.details(view, _existing(view, identifier), caller)
+            subject = _existing(view, identifier)
+            call = state.details(view, subject, caller)
+            program = self._engine.writer.rules.program
+            call["reason"]["rules"] = [
+                {"key": key, **proof["rule"]}
+                for key in call["rule_keys"]
+                if (proof := explain(view, program, (subject, ECU.tieneClave, KEYS[key]), caller)).get("rule")
+            ]
+            return call
 
     def correct(self, identifier: str, correction: Correction, *, caller: Caller = LOCAL) -> dict[str, Any]:
         def plan(view: View) -> Change:

@@ -7,11 +7,16 @@ from pydantic import BaseModel, Field
 
 from kg.access import Role
 from kg.calls.forms import Call, Correction, Transcript
+from kg.calls.history.records import MOST_IN_A_BATCH, OpenDataRow
 from kg_server.routing import Context, route
 
 
 class Batch(BaseModel):
-    calls: list[Call] = Field(max_length=1000)
+    calls: list[Call] = Field(max_length=200)
+
+
+class OpenDataBatch(BaseModel):
+    rows: list[OpenDataRow] = Field(max_length=MOST_IN_A_BATCH)
 
 
 class Page(BaseModel):
@@ -35,6 +40,12 @@ def analyse_call(context: Context, body: Transcript) -> dict[str, Any]:
 def load_calls(context: Context, body: Batch) -> dict[str, Any]:
     """Load past calls. One that was loaded before is left alone, and a refused one stops no other."""
     return asdict(context.graph.calls.load(body.calls, caller=context.caller))
+
+
+@route("POST", "/api/v1/opendata", Role.OPERATOR)
+def load_open_data(context: Context, body: OpenDataBatch) -> dict[str, Any]:
+    """Load rows of ECU 911's open data as closed records. Sending a row again makes no duplicate."""
+    return asdict(context.graph.calls.load_open_data(body.rows, caller=context.caller))
 
 
 @route("GET", "/api/v1/calls/<path:id>", Role.READER)

@@ -15,6 +15,7 @@ from kg.calls.language.weights import Array, Weights, softmax
 from kg.calls.language.words import Word, callers_part, split
 
 _CANDIDATES = 3
+_OWN_SHARE, _EMBEDDED_SHARE = np.float32(0.8), np.float32(0.5)
 
 
 @dataclass
@@ -22,7 +23,7 @@ class Analyser:
     classifier: Weights
     finder: Finder
     min_confidence: float
-    #: Scores for the classifier's labels from an embedding model, to be averaged with its own.
+    #: Scores for the classifier's labels from an embedding model, to be added to its own.
     embedded: Callable[[str], Array] | None = None
     #: Asked when the rest is unsure. It gives a category and its score, or None.
     second_opinion: Callable[[str], tuple[str, float] | None] | None = None
@@ -44,7 +45,9 @@ class Analyser:
                 if not any(new.span.overlaps(m.span) for m in mentions)
             ]
         evidence = Evidence(self.classifier, without_mentions(words, mentions))
-        scores = (evidence.scores + self.embedded(text)) / 2 if self.embedded else evidence.scores
+        scores = evidence.scores
+        if self.embedded:
+            scores = _OWN_SHARE * scores + _EMBEDDED_SHARE * self.embedded(text)
         labels = self.classifier.labels
         chances = softmax(scores)
         ranked = [(labels[i], float(chances[i])) for i in np.argsort(-chances) if labels[i] != OTHER]

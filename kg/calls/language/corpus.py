@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
 from kg.calls.language import DATA
@@ -33,10 +34,26 @@ def rewrite(example: Example, names: Iterable[str]) -> Example:
     return read_marked(example.label, line)
 
 
+def joined(call: Example, before: Example, after: Example) -> Example:
+    """The call with other talk on each side."""
+    mentions: list[Mention] = []
+    text = ""
+    for part in (before, call, after):
+        mentions += [
+            Mention(kind, Span(len(text) + start, len(text) + end)) for kind, (start, end) in part.mentions
+        ]
+        text += f"{part.text} "
+    return Example(call.label, text, mentions)
+
+
 def training_calls() -> list[Example]:
-    return [
-        read_marked(path.stem, line)
-        for path in sorted((DATA / "calls").glob("*.txt"))
-        for line in path.read_text("utf-8").splitlines()
-        if line and not line.startswith("#")
-    ]
+    return [call for path in sorted((DATA / "calls").glob("*.txt")) for call in _read(path)]
+
+
+def small_talk() -> list[Example]:
+    return _read(DATA / "small-talk.txt")
+
+
+def _read(path: Path) -> list[Example]:
+    lines = path.read_text("utf-8").splitlines()
+    return [read_marked(path.stem, line) for line in lines if line and not line.startswith("#")]

@@ -8,6 +8,7 @@ from kg.calls.language import DATA
 from kg.calls.language.words import plain, sound
 
 _PRONOUNS = re.compile(r"(?:(?<=r)|(?<=ndo)|(?<=en))(?:me|te|se|nos|l[aeo]s?){1,2}$")
+_JOINERS = frozenset(["de", "del", "el", "la", "las", "los", "a", "al"])
 _ENDINGS = {
     "ar": "ar o a as an amos e en aba aban abamos aron ando ado ada ados adas ara aran aria",
     "er": "er o e es en emos a an i ia ian iamos io ieron iendo ido ida idos idas iera",
@@ -50,6 +51,7 @@ class Gazetteer:
             verb[:-2] + ending for verb in entries("verbs") for ending in _ENDINGS[verb[-2:]].split()
         )
         self.relations = frozenset(entries("relations"))
+        self._towns = frozenset(entries("towns"))
         self.places = Phrases([*entries("towns"), *entries("streets"), *entries("districts")])
         self.heads = Phrases(entries("place-words"))
 
@@ -57,16 +59,20 @@ class Gazetteer:
         return word in self._verbs or _PRONOUNS.sub("", word) in self._verbs
 
     def is_public(self, place: str) -> bool:
-        """Whether listed places and words such as "calle" make up all of it, so that it names nobody."""
+        """Whether it surely names nobody: listed places and words such as "calle" make up all of it.
+
+        With no such word before it, "Juan Montalvo" could be a caller whom the finder took for the street.
+        """
         words = plain(place).split()
         sounds = [sound(word) for word in words]
-        listed = {
-            index for phrases in (self.places, self.heads) for at in phrases.find(sounds) for index in at
-        }
-        return all(
-            index in listed or word in ("de", "del", "el", "la", "las", "los", "a", "al")
-            for index, word in enumerate(words)
-        )
+        heads = list(self.heads.find(sounds))
+        listed = {index for found in (*heads, *self.places.find(sounds)) for index in found}
+        if not all(index in listed or word in _JOINERS for index, word in enumerate(words)):
+            return False
+        if any(head.start == 0 and len(head) < len(words) for head in heads):
+            return True
+        is_town = " ".join(words) in self._towns
+        return not (sounds[0] in self.first_names or (sounds[0] in self.surnames and not is_town))
 
 
 @cache

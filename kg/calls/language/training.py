@@ -1,12 +1,15 @@
 """Rebuilds the built-in models from the training calls, the lexicon and the lists.
 
 python -m kg.calls.language.training
+
+With the nlp extra installed, it also refits the head of the usual embedding model.
 """
 
 import random
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -18,16 +21,19 @@ from sklearn.naive_bayes import MultinomialNB
 from kg.calls.language import DATA
 from kg.calls.language.analyser import without_mentions
 from kg.calls.language.classifier import features
-from kg.calls.language.corpus import Example, rewrite, training_calls
+from kg.calls.language.corpus import Example, joined, rewrite, small_talk, training_calls
 from kg.calls.language.finder import OUTSIDE, PERSON, SEEN, transition, word_features
 from kg.calls.language.gazetteer import entries
+from kg.calls.language.pretrained import USUAL_EMBEDDINGS, USUAL_HEAD, Embedder
 from kg.calls.language.weights import Weights
 from kg.calls.language.words import Word, plain, split
 
-_REWRITES = 3
+_REWRITES = 2
 
 
 def train_classifier(examples: Sequence[Example]) -> Weights:
+    chance, talk = random.Random(0), small_talk()
+    examples = [*examples, *(joined(example, *chance.sample(talk, 2)) for example in examples)]
     rows: list[dict[str, float]] = []
     for example in examples:
         row: dict[str, float] = {}
@@ -35,7 +41,7 @@ def train_classifier(examples: Sequence[Example]) -> Weights:
             row[name] = row.get(name, 0.0) + value
         rows.append(row)
     seen = Counter(name for row in rows for name in row)
-    rows = [{name: value for name, value in row.items() if seen[name] > 1 or name[0] == "w"} for row in rows]
+    rows = [{name: value for name, value in row.items() if seen[name] > 2 or name[0] == "w"} for row in rows]
     vectoriser = DictVectorizer()
     matrix = vectoriser.fit_transform(rows)
     truth = [example.label for example in examples]
@@ -45,28 +51,30 @@ def train_classifier(examples: Sequence[Example]) -> Weights:
     # Four experts are fitted apart and summed. Fitted as one, the model leans on the lexicon, which was
     # written with these calls in mind, and is lost when a caller says something that it lacks.
     table = np.zeros((len(kinds), len(labels)), np.float32)
-    for columns, strength, share in [(wording, 30, 0.4), (cues, 2.7, 0.5)]:
+    for columns, strength, share in [(wording, 15, 0.46), (cues, 1.4, 0.58)]:
         model = LogisticRegression(C=strength, fit_intercept=False, max_iter=500)
         table[columns] += share * model.fit(matrix[:, columns], truth).coef_.T
-    bayes = MultinomialNB(alpha=0.02).fit(matrix[:, wording], truth).feature_log_prob_.T
-    table[wording] += 0.13 * (bayes - bayes.mean(axis=1, keepdims=True))
+    bayes = MultinomialNB(alpha=0.035).fit(matrix[:, wording], truth).feature_log_prob_.T
+    table[wording] += 0.15 * (bayes - bayes.mean(axis=1, keepdims=True))
     for column, label in enumerate(labels):
-        table[vectoriser.vocabulary_[f"prior:{label}"], column] = 0.35
+        table[vectoriser.vocabulary_[f"prior:{label}"], column] = 0.4
     return Weights(vectoriser.feature_names_, labels, table)
 
 
 def train_finder(examples: Sequence[Example]) -> Weights:
-    chance = random.Random(0)
+    chance, talk = random.Random(0), small_talk()
     trainer = pycrfsuite.Trainer(params={"c1": 0.05, "c2": 0.5, "max_iterations": 90}, verbose=False)
     trainer.set("feature.possible_transitions", True)
     counts = Counter(
         word
-        for example in examples
+        for example in [*examples, *talk]
         for word in {word.text for word in without_mentions(split(example.text), example.mentions)}
     )
     # A word that only this call has stands for those that the finder will meet for the first time.
     elsewhere = {word for word, count in counts.items() if count > 1}
-    for words, tags, unlisted in _tagged(examples, chance):
+    # Callers run one sentence into the next, so a name must be found with anything after it.
+    run_on = [joined(call, *chance.sample(talk, 2)) for call in chance.sample(examples, len(examples) // 3)]
+    for words, tags, unlisted in _tagged([*examples, *talk, *run_on], chance):
         trainer.append(word_features(words, elsewhere, unlisted), tags)
     with tempfile.TemporaryDirectory() as folder:
         trainer.train(path := str(Path(folder, "model")))
@@ -147,4 +155,8 @@ if __name__ == "__main__":
     calls = training_calls()
     train_classifier(calls).save(DATA / "classifier.npz")
     train_finder(calls).save(DATA / "finder.npz")
+    if find_spec("transformers"):
+        Embedder(USUAL_EMBEDDINGS).fit(calls).save(USUAL_HEAD)
+    else:
+        print("The nlp extra is not installed, so the embedding head was left as it was.")
     print(f"Trained on {len(calls):,} calls.")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import IO, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,16 +23,16 @@ class Weights:
     def row(self) -> dict[str, int]:
         return {feature: index for index, feature in enumerate(self.features)}
 
-    def save(self, path: Path) -> None:
+    def save(self, file: Path | IO[bytes]) -> None:
         names = np.frombuffer("\n".join(self.features).encode(), np.uint8)
         # A byte for each weight, scaled by its row's largest, halves the file and changes no answer.
         scale = np.maximum(np.abs(self.table).max(axis=1, keepdims=True), 1e-3).astype(np.float16)
         steps = np.clip(np.round(self.table / scale * 127), -127, 127).astype(np.int8)
-        np.savez_compressed(path, features=names, labels=np.array(self.labels), scale=scale, steps=steps)
+        np.savez_compressed(file, features=names, labels=np.array(self.labels), scale=scale, steps=steps)
 
     @classmethod
-    def load(cls, path: Path) -> Self:
-        with np.load(path, allow_pickle=False) as arrays:
+    def load(cls, file: Path | IO[bytes]) -> Self:
+        with np.load(file, allow_pickle=False) as arrays:
             table = arrays["steps"] * (arrays["scale"].astype(np.float32) / 127)
             return cls(arrays["features"].tobytes().decode().split("\n"), arrays["labels"].tolist(), table)
 

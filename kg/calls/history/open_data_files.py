@@ -1,0 +1,111 @@
+"""Reads ECU 911's monthly open data, and gives each subtype its category."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from fnmatch import fnmatchcase
+from functools import lru_cache
+from pathlib import Path
+
+from kg.bundled import folder
+from kg.calls.history.records import MOST_IN_A_ROW, identity
+from kg.calls.history.source import Item, Source, filled, open_spool
+from kg.calls.language.words import plain
+from kg.formats.tables import Column, Row, open_table
+
+COLUMNS = [
+    Column("fecha", ("date",)),
+    Column("provincia", ("province",), False),
+    Column("canton", (), False),
+    Column("cod_parroquia", ("codigo_parroquia", "parish_code"), False),
+    Column("parroquia", ("parish",), False),
+    Column("servicio", ("service",), False),
+    Column("subtipo", ("subtype",)),
+]
+
+_FIELDS = "date", "province", "canton", "parish_code", "parish", "service", "subtype"
+_PARISH_CODE = re.compile(r"'?([0-9]{5,6})(?:[.,]0+)?")
+_NO_PLACE = re.compile(r"0*(?:[.,]0+)?")
+
+
+class SubtypeTable:
+    """Categories by subtype. The first row that matches decides, and `*` stands for any words."""
+
+    def __init__(self, own: Path | None = None) -> None:
+        self._rows: list[tuple[str, str]] = []
+        for path in filter(None, [own, folder("mappings") / "opendata" / "subtypes.tsv"]):
+            columns = [Column("subtype", ("subtipo",)), Column("category", ("categoria",))]
+            with open_table(path, columns) as table:
+                self._rows += [
+                    ("*".join(map(plain, row["subtype"].split("*"))), row["category"]) for row in table
+                ]
+        self.category = lru_cache(maxsize=4096)(self._category)
+        #: How many of the rows read so far have each subtype that has no category.
+        self.unmapped: Counter[str] = Counter()
+
+    def _category(self, subtype: str) -> str | None:
+        name = plain(subtype)
+        return next((category for pattern, category in self._rows if fnmatchcase(name, pattern)), "") or None
+
+
+@contextmanager
+def read_open_data(source: Source, subtypes: SubtypeTable) -> Iterator[tuple[int, Iterator[Item]]]:
+    """The number of good rows, and the rows, with identical ones counted together."""
+    with closing(open_spool()) as spool:
+        spool.execute(f"CREATE TABLE rows (line, identity, {', '.join(_FIELDS)})")
+        spool.executemany(f"INSERT INTO rows VALUES (?, ?{', ?' * len(_FIELDS)})", _spooled(source))
+        source.dates.check_order(source.path.name)
+        (total,) = spool.execute("SELECT count(*) FROM rows").fetchone()
+        groups = spool.execute(
+            f"SELECT min(line), count(*), {', '.join(_FIELDS)} FROM rows GROUP BY identity"
+        )
+
+        def items() -> Iterator[Item]:
+            for line, count, *cells in groups:
+                body = {name: cell for name, cell in zip(_FIELDS, cells, strict=True) if cell}
+                if category := subtypes.category(body["subtype"]):
+                    body["category"] = category
+                else:
+                    subtypes.unmapped[body["subtype"]] += count
+                for done in range(0, count, MOST_IN_A_ROW):
+                    size = min(count - done, MOST_IN_A_ROW)
+                    yield Item(line, body | {"first": done + 1, "count": size}, size)
+
+        yield total, items()
+
+
+def _spooled(source: Source) -> Iterator[tuple[int | str, ...]]:
+    with open_table(
+        source.path, COLUMNS, encoding=source.encoding, sheet=source.sheet, on_bad_row=source.reject_row
+    ) as table:
+        for row in table:
+            if row.line % 1024 == 0:
+                source.on_progress(table.progress())
+            try:
+                cells = _cells(source, row)
+            except ValueError as error:
+                source.reject(row.line, f"{error}.")
+            else:
+                yield row.line, identity(*cells), *cells
+
+
+def _cells(source: Source, row: Row) -> tuple[str, ...]:
+    date = source.dates.read(row["fecha"], row.line).date().isoformat()
+    province, canton, code, parish = (_place(row[column.name]) for column in COLUMNS[1:5])
+    if code:
+        if not (digits := _PARISH_CODE.fullmatch(code)):
+            raise ValueError("the parish code is not five or six digits")
+        code = digits[1].zfill(6)
+    service, subtype = (" ".join(filled(row[name]).split()) for name in ("servicio", "subtipo"))
+    if not subtype:
+        raise ValueError("there is no subtype")
+    cells = date, province, canton, code, parish, service, subtype
+    if max(map(len, cells)) > 300:
+        raise ValueError("a cell is longer than 300 characters")
+    return cells
+
+
+@lru_cache(maxsize=8192)
+def _place(cell: str) -> str:
+    return "" if _NO_PLACE.fullmatch(cell) else " ".join(filled(cell).split())
