@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from rapidfuzz.distance import OSA
-
 from kg.translation.languages import ABBREVIATIONS, AFTER_NUMBERS, CODE_HEADS, GRAMMAR, MEASURES, is_word
 from kg.translation.lexicon import Fit, Lexicon
 from kg.translation.passage import Doubt, Mention, Passage
@@ -18,8 +16,6 @@ _MOST_PIECES = 12
 
 
 def match_code(passage: Passage, index: int, lexicon: Lexicon) -> Mention | None:
-    if not lexicon.codes:
-        return None
     for key, pieces, fit in reversed(list(_spellings(passage, index, lexicon))):
         doubt = _judge(passage, pieces, key, fit, lexicon)
         if doubt is not None:
@@ -95,6 +91,9 @@ def _judge(passage: Passage, pieces: list[int], key: str, fit: Fit, lexicon: Lex
 def _is_part_of_more(passage: Passage, pieces: list[int]) -> bool:
     """True of UA in U.A.V., of AC in AC_PS_76 and of P1 in P1.5."""
     first, last = pieces[0], pieces[-1]
+    start, end = passage.tokens[first].start, passage.tokens[last].end
+    if not (passage.text[max(start - 1, 0) : start] + passage.text[end : end + 1]).strip():
+        return False
     for edge, step in ((first, -1), (last, 1)):
         if passage.joined(edge, step, "_") is not None:
             return True
@@ -195,9 +194,7 @@ def _counted(passage: Passage, index: int, lexicon: Lexicon) -> Mention | None:
 
 def _long_code_with_slip(passage: Passage, index: int, lexicon: Lexicon) -> Mention | None:
     token = passage.tokens[index]
-    if not lexicon.long_codes or not 6 <= len(token.folded) <= 25 or not token.folded.isalpha():
-        return None
-    close = [key for key in lexicon.long_codes if OSA.distance(key, token.folded, score_cutoff=1) <= 1]
+    close = lexicon.long_codes_near(token.folded) if token.folded.isalpha() else []
     if not (token.text.isupper() or passage.is_term):
         # A slip in "toxique" is a slip in an everyday word.
         close = [key for key in close if not is_word(key, passage.langs)]

@@ -4,6 +4,7 @@ from functools import cached_property
 
 from kg.translation.lexicon import Lexicon
 from kg.translation.paths import Route, find_route
+from kg.translation.results import TermResult
 from kg.translation.speaker import Speaker
 from kg.translation.tokens import squeeze
 from kg.vocabulary import Module, Term, Vocabulary
@@ -14,6 +15,8 @@ class Edition:
         self.vocabulary = vocabulary
         same_modules = previous is not None and previous.vocabulary.edition is vocabulary.edition
         self._declared: dict[str, Lexicon] = previous._declared if previous and same_modules else {}
+        #: What the renderer has worked out for terms as they were typed.
+        self.worded: dict[tuple[object, ...], TermResult] = {}
         self._speakers: dict[str, Speaker] = {}
         self._routes: dict[tuple[str, str, str], Route] = {}
 

@@ -39,6 +39,7 @@ class Language:
         self.code = code
         self.connectives = words("connectives")
         self.grammar = words("grammar") | self.connectives
+        self.genitives = words("genitives")
         self.numbers = words("numbers")
         self.after_numbers = words("after_numbers")
         self.measures = words("measures")

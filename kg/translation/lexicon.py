@@ -72,13 +72,27 @@ class Lexicon:
         self._by_deletion: dict[str, set[str]] = {}
         for term in terms:
             self._add_term(term, distances[term.module or ""])
-        self.long_codes = [key for key in self.codes if len(key) >= _SHORTEST_CODE_SLIP and key.isalpha()]
+        self._long_codes = [key for key in self.codes if len(key) >= _SHORTEST_CODE_SLIP and key.isalpha()]
         self.fits = lru_cache(maxsize=8192)(self._fits)
+        self.may_start = lru_cache(maxsize=8192)(self._may_start)
+
+    def _may_start(self, typed: str) -> tuple[bool, bool]:
+        """Whether a code, and whether a label, can start with this folded word. Most words start neither."""
+        code = typed in self.code_starts or typed[:-1] in self.codes or typed[:1].isdigit()
+        label = any(word in self.root.following for word, _ in self.fits(typed))
+        return code or bool(self.long_codes_near(typed)), label
+
+    def starts_word(self, typed: str) -> bool:
+        """May it be the first half of a label's first word, typed as two?"""
+        return any(word.startswith(typed) and len(word) > len(typed) + 2 for word in self.root.following)
+
+    def long_codes_near(self, typed: str) -> list[str]:
+        return [key for key in self._long_codes if OSA.distance(key, typed, score_cutoff=1) <= 1]
 
     def joins(self, typed: str) -> list[tuple[str, Fit]]:
         """As `fits`, for two typed words run together: only a name's word or its plain plural."""
-        forms = ((typed, Fit.EXACT), (typed.removesuffix("s"), Fit.INFLECTED))
-        return [(word, fit) for word, fit in forms if word in self._words][:1]
+        forms = {typed.removesuffix("s"): Fit.INFLECTED, typed: Fit.EXACT}
+        return [(word, fit) for word, fit in forms.items() if word in self._words]
 
     def _fits(self, typed: str) -> tuple[tuple[str, Fit], ...]:
         """The words of names that a folded word may stand for."""
@@ -171,11 +185,13 @@ def _deletions(word: str) -> Iterator[str]:
     return (word[:place] + word[place + 1 :] for place in range(len(word)))
 
 
-def nearest(names: Iterable[Name]) -> list[Name]:
+def nearest(names: list[Name]) -> list[Name]:
     """Drops the names that others hide: background terms, ends of IRIs and deprecated terms."""
-    ranked = [((name.distance >= BACKGROUND, name.from_iri, name.term.deprecated), name) for name in names]
-    best = min((rank for rank, _ in ranked), default=None)
-    return [name for rank, name in ranked if rank == best]
+    if len(names) < 2:
+        return names
+    ranks = [(name.distance >= BACKGROUND, name.from_iri, name.term.deprecated) for name in names]
+    best = min(ranks)
+    return [name for name, rank in zip(names, ranks, strict=True) if rank == best]
 
 
 def terms_named(names: Iterable[Name]) -> tuple[Term, ...]:

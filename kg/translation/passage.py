@@ -12,10 +12,10 @@ from kg.translation.tokens import tokenise
 _ADDRESS = re.compile(
     r"(?<![\w.+-])(?:[a-z][a-z0-9+]{1,9}://|www\.|urn:|[\w.+-]{1,64}@(?=\w))\S+", re.IGNORECASE
 )
-_IDIOMS: dict[str, list[tuple[str, ...]]] = {}
+IDIOMS: dict[str, list[tuple[str, ...]]] = {}
 for _language in LANGUAGES.values():
     for _idiom in _language.idioms:
-        _IDIOMS.setdefault(_idiom[0], []).append(_idiom)
+        IDIOMS.setdefault(_idiom[0], []).append(_idiom)
 
 
 class Doubt(Enum):
@@ -86,7 +86,7 @@ class Passage:
 
     def idiom_end(self, index: int) -> int:
         """Where an idiom that starts at this token ends, or 0."""
-        for idiom in _IDIOMS.get(self.folded[index], ()):
+        for idiom in IDIOMS.get(self.folded[index], ()):
             if tuple(self.folded[index : index + len(idiom)]) == idiom:
                 return index + len(idiom)
         return 0

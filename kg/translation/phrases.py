@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from kg.translation.languages import CONNECTIVES, GRAMMAR, LANGUAGES, is_word
 from kg.translation.lexicon import BACKGROUND, LONGEST_WORD, SOFT_MARKS, Fit, Lexicon, Node, Phrase
-from kg.translation.passage import Mention, Passage
+from kg.translation.passage import Doubt, Mention, Passage
 
 #: A word alone must be this long for a slip in it to be mended. Within a longer name, its neighbours vouch.
 _LONG_WORD = 6
@@ -36,6 +36,8 @@ def match_phrase(passage: Passage, index: int, lexicon: Lexicon) -> Mention | No
         else:
             best = rank
             mention = Mention(passage.tokens[index].start, passage.tokens[stop - 1].end, names, stop, fit)
+            if fit is Fit.SLIP and any(_is_other_word(passage, step) for step in steps):
+                mention.doubt = Doubt.UNSURE
     if mention:
         # "Feu de forêt" in French text is the French label's term, whatever it spells in another language.
         mention.names = [n for n in mention.names if not n.lang or n.lang in passage.langs] or mention.names
@@ -46,10 +48,9 @@ def match_phrase(passage: Passage, index: int, lexicon: Lexicon) -> Mention | No
 def _walk(
     passage: Passage, index: int, lexicon: Lexicon, node: Node, steps: tuple[_Step, ...], after_gap: bool
 ) -> Iterator[tuple[Node, tuple[_Step, ...], int]]:
-    slipped = any(step.fit is Fit.SLIP for step in steps)
     for word, fit, stop in _readings(passage, index, lexicon):
         child = node.following.get(word)
-        if child is None or (slipped and fit is Fit.SLIP):
+        if child is None or (fit is Fit.SLIP and any(step.fit is Fit.SLIP for step in steps)):
             continue
         taken = (*steps, _Step(index, word, fit, after_gap))
         if child.phrases:
@@ -64,12 +65,17 @@ def _readings(passage: Passage, index: int, lexicon: Lexicon) -> list[tuple[str,
     if len(typed) > LONGEST_WORD:
         return []
     found = [(word, fit, index + 1) for word, fit in lexicon.fits(typed)]
-    # One word typed as two: "fire fighter", "ambu-lance".
-    other = index + 2 if passage.word(index + 1) == "-" else index + 1
-    rest = passage.word(other)
-    if min(len(typed), len(rest)) >= (2 if other > index + 1 else 4) and len(rest) <= LONGEST_WORD:
-        found += [(word, fit, other + 1) for word, fit in lexicon.joins(typed + rest)]
-    return found
+    return found + split_word(passage, index, lexicon)
+
+
+def split_word(passage: Passage, index: int, lexicon: Lexicon) -> list[tuple[str, Fit, int]]:
+    """The words that this token and the next may be, typed as two: "fire fighter", "ambu-lance"."""
+    typed, rest, stop = passage.folded[index], passage.word(index + 1), index + 2
+    if rest == "-":
+        rest, stop = passage.word(stop), stop + 1
+    elif len(typed) < 3 or len(rest) < 4 or typed in GRAMMAR or rest in GRAMMAR:
+        return []
+    return [(word, fit, stop) for word, fit in lexicon.joins(typed + rest)] if len(rest) > 1 else []
 
 
 def _next_words(passage: Passage, index: int) -> Iterator[tuple[int, bool]]:
@@ -97,7 +103,7 @@ def _next_words(passage: Passage, index: int) -> Iterator[tuple[int, bool]]:
 
 def _accepts(passage: Passage, phrase: Phrase, steps: tuple[_Step, ...]) -> bool:
     for place, step in enumerate(steps):
-        if step.after_gap and (place not in phrase.gaps or _adds_comma(passage, phrase, steps, place)):
+        if step.after_gap and not _may_skip(passage, phrase, steps, place):
             return False
         if step.fit is Fit.SLIP and not _is_slip(passage, phrase, step, alone=len(steps) == 1):
             return False
@@ -112,9 +118,13 @@ def _accepts(passage: Passage, phrase: Phrase, steps: tuple[_Step, ...]) -> bool
     return not (foreign and passage.is_everyday(step.token))
 
 
-def _adds_comma(passage: Passage, phrase: Phrase, steps: tuple[_Step, ...], place: int) -> bool:
+def _may_skip(passage: Passage, phrase: Phrase, steps: tuple[_Step, ...], place: int) -> bool:
     skipped = passage.folded[steps[place - 1].token + 1 : steps[place].token]
-    return any(mark in skipped and mark not in phrase.name.text for mark in ",/()")
+    if place in phrase.gaps:
+        return not any(mark in skipped and mark not in phrase.name.text for mark in ",/()")
+    # "Véhicule de patrouille" is a "véhicule patrouille", but "fire the engine" is no "fire engine".
+    language = LANGUAGES.get(phrase.name.lang)
+    return language is not None and language.genitives.issuperset(set(skipped) - {"'"})
 
 
 def _is_slip(passage: Passage, phrase: Phrase, step: _Step, *, alone: bool) -> bool:
@@ -130,10 +140,20 @@ def _is_slip(passage: Passage, phrase: Phrase, step: _Step, *, alone: bool) -> b
             return False
         may_be_a_name = token.text.istitle() and not passage.opens_sentence(step.token)
         return not may_be_a_name or len(word) > _LONG_WORD + 1
-    # A real word is a slip only when it is long, or differs in its ending as French agreement does.
-    return (
-        not exists or min(len(typed), len(word)) >= _LONG_WORD or typed.rstrip("aeos") == word.rstrip("aeos")
-    )
+    return not exists or min(len(typed), len(word)) >= _LONG_WORD or _agrees(typed, word)
+
+
+def _agrees(typed: str, word: str) -> bool:
+    """They differ as genders do: "absolu" and "absolue"."""
+    return typed.rstrip("aeos") == word.rstrip("aeos")
+
+
+def _is_other_word(passage: Passage, step: _Step) -> bool:
+    """A "water barrier" may be a mistyped "water carrier", or just what it says."""
+    typed = passage.folded[step.token]
+    if step.fit is not Fit.SLIP or _agrees(typed, step.word) or sorted(typed) == sorted(step.word):
+        return False
+    return not passage.is_term and is_word(typed, passage.langs)
 
 
 def _is_code_in(phrase: Phrase, word: str) -> bool:

@@ -1,6 +1,7 @@
 """Writes a message for one receiver: each term by its outcome, and everything else as it was typed."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 
 from kg.translation.choices import Choices
 from kg.translation.edition import Edition
@@ -14,6 +15,9 @@ from kg.translation.tokens import squeeze
 from kg.vocabulary import Module, Term
 from kg.vocabulary.model import in_language
 
+_LONGEST_KEPT = 100
+_MOST_KEPT = 5000
+
 
 class Renderer:
     def __init__(
@@ -25,7 +29,6 @@ class Renderer:
         self._receiver = receiver
         self._lang = lang
         self._choices = choices
-        self._unknown: dict[str, tuple[str, list[Term]]] = {}
 
     def render(self, to: str, original: str, mentions: Iterable[Mention], *, is_prose: bool) -> Translation:
         parts: list[str] = []
@@ -36,7 +39,7 @@ class Renderer:
             typed = original[mention.start : mention.end]
             if is_prose and self._is_background(mention):
                 continue
-            result = self._resolve(typed, mention)
+            result = self._recall(typed, mention)
             if is_prose and result.outcome is Outcome.EXPLAINED:
                 # A reader needs an explanation once.
                 result.output = typed if result.source in explained else result.output
@@ -59,6 +62,21 @@ class Renderer:
             return False
         plain = len(terms_named(names)) > 1 or mention.doubt is Doubt.UNSURE or not names[0].term.acronyms
         return plain and all(name.term.module in heard for name in names)
+
+    def _recall(self, typed: str, mention: Mention) -> TermResult:
+        """Messages repeat the same few terms, so their wording is worked out once."""
+        names = [(name.term.iri, name.text) for name in mention.names]
+        held = all(iri in self._vocabulary.terms for iri, _ in names)
+        if not held or len(typed) > _LONGEST_KEPT or self._choices.offered(mention.given or typed):
+            return self._resolve(typed, mention)
+        traits = (mention.fit, mention.doubt, mention.is_code, mention.start == 0)
+        key = (self._sender.iri, self._receiver.iri, self._lang, typed, *traits, *names)
+        worded = self._edition.worded
+        if (result := worded.get(key)) is None:
+            if len(worded) > _MOST_KEPT:
+                worded.clear()
+            result = worded[key] = self._resolve(typed, mention)
+        return copy(result)
 
     def _resolve(self, typed: str, mention: Mention) -> TermResult:
         readings: Sequence[Term] = terms_named(mention.names)
@@ -148,18 +166,14 @@ class Renderer:
         return self._for_review(typed, source, Outcome.AMBIGUOUS, reason, candidates)
 
     def _not_found(self, typed: str) -> TermResult:
-        if typed not in self._unknown:
-            notes = [self._note("unknown", input=typed)]
-            modules = self._vocabulary.modules
-            if foreign := self._edition.codes.get(squeeze(typed)):
-                owners = dict.fromkeys(
-                    modules[term.module].label(self._lang) for term in foreign if term.module
-                )
-                notes.append(self._note("foreign", owners=", ".join(owners)))
-            if close := self._edition.speaker(self._sender).suggest(typed):
-                notes.append(self._note("suggestions", names=self._list(close)))
-            self._unknown[typed] = " ".join(notes), close
-        return self._for_review(typed, None, Outcome.UNKNOWN, *self._unknown[typed])
+        notes = [self._note("unknown", input=typed)]
+        modules = self._vocabulary.modules
+        if foreign := self._edition.codes.get(squeeze(typed)):
+            owners = dict.fromkeys(modules[term.module].label(self._lang) for term in foreign if term.module)
+            notes.append(self._note("foreign", owners=", ".join(owners)))
+        if close := self._edition.speaker(self._sender).suggest(typed):
+            notes.append(self._note("suggestions", names=self._list(close)))
+        return self._for_review(typed, None, Outcome.UNKNOWN, " ".join(notes), close)
 
     def _for_review(
         self, typed: str, source: Term | None, outcome: Outcome, reason: str, candidates: Sequence[Term]

@@ -1,20 +1,22 @@
 """One sender's vocabulary, and the finding of its terms in what the sender typed."""
 
 from collections.abc import Container, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from rapidfuzz import fuzz, process
 from rapidfuzz.distance import OSA
 
 from kg.translation.codes import match_code
-from kg.translation.lexicon import BACKGROUND, Fit, Lexicon, Name, nearest, terms_named
-from kg.translation.passage import Doubt, Mention, Passage
-from kg.translation.phrases import match_phrase
+from kg.translation.languages import GRAMMAR, is_everyday, is_word
+from kg.translation.lexicon import BACKGROUND, LONGEST_WORD, Fit, Lexicon, Name, nearest, terms_named
+from kg.translation.passage import IDIOMS, Doubt, Mention, Passage
+from kg.translation.phrases import match_phrase, split_word
 from kg.translation.strangers import match_stranger
-from kg.translation.tokens import squeeze, words_of
+from kg.translation.tokens import Token, fold, squeeze, words_of
 from kg.vocabulary import Module, Term
 
 _MOST_SUGGESTIONS = 5
+_LONG_NAME = 10
 
 
 class Speaker:
@@ -23,33 +25,31 @@ class Speaker:
         self._declared = declared
         #: Instances written as data change often, so they have a small lexicon of their own.
         self._lexicons = [declared, data] if data.whole else [declared]
+        self._is_inert = lru_cache(maxsize=8192)(self._starts_nothing)
 
     def scan(self, text: str, lang: str, foreign: Container[str]) -> Iterator[Mention]:
         """The terms of a free text from left to right, the longest match first."""
-        passage, index = Passage(text, lang), 0
-        tokens = passage.tokens
-        while index < len(tokens):
-            stop = index + 1
-            if tokens[index].is_word and tokens[index].start not in passage.addresses:
-                mention = self._match(passage, index)
-                idiom = passage.idiom_end(index)
-                if (
-                    idiom
-                    and not (mention and mention.stop >= idiom)
-                    and not self._outruns(passage, index, idiom)
-                ):
-                    mention, stop = None, idiom
-                elif mention is None:
-                    mention = match_stranger(passage, index, self._declared, foreign)
-                if mention:
-                    stop = mention.stop
-                    yield mention
-            index = stop
+        passage, stop = Passage(text, lang), 0
+        langs, addresses, is_inert = passage.langs, passage.addresses, self._is_inert
+        for index, (typed, _, start, end) in enumerate(passage.tokens):
+            if index < stop or start in addresses:
+                continue
+            if len(typed) <= LONGEST_WORD and is_inert(typed, text[end : end + 1] == " ", langs):
+                continue
+            mention = self._match(passage, index)
+            idiom = passage.idiom_end(index)
+            if idiom and not (mention and mention.stop >= idiom) and not self._outruns(passage, index, idiom):
+                stop = idiom
+                continue
+            mention = mention or match_stranger(passage, index, self._declared, foreign)
+            if mention := mention or self._near_miss(passage, index):
+                stop = mention.stop
+                yield mention
 
     def look_up(self, text: str) -> Mention | None:
         """The term that the whole of this text names."""
         key = squeeze(text)
-        names = nearest(name for lexicon in self._lexicons for name in lexicon.whole.get(key, ()))
+        names = nearest([name for lexicon in self._lexicons for name in lexicon.whole.get(key, ())])
         if names:
             # PUBLIC is a place and Public a confidentiality, so the case decides where it can.
             names = [name for name in names if name.text == text] or names
@@ -86,27 +86,65 @@ class Speaker:
         names = [name for _, name in sorted(ranked, key=lambda entry: entry[0])]
         yield from (term for term in terms_named(names) or self.suggest(typed) if not term.deprecated)
 
-    def _match(self, passage: Passage, index: int) -> Mention | None:
-        found = [
-            mention
+    def _starts_nothing(self, typed: str, before_space: bool, langs: tuple[str, ...]) -> bool:
+        """True of a mark, and of a plain word at which nothing can start: most of a text."""
+        word = fold(typed)
+        if not Token(typed, word, 0, 0).is_word:
+            return True
+        if not before_space or typed.isupper() or word in IDIOMS or not is_everyday(word, langs):
+            return False
+        return not any(
+            any(lexicon.may_start(word)) or (word not in GRAMMAR and lexicon.starts_word(word))
             for lexicon in self._lexicons
-            for mention in (match_code(passage, index, lexicon), match_phrase(passage, index, lexicon))
-            if mention and (mention.is_code or passage.is_term or not _is_borrowed(passage, index, mention))
-        ]
-        if not found:
-            return None
+        )
+
+    def _match(self, passage: Passage, index: int) -> Mention | None:
+        word, found = passage.folded[index], []
+        for lexicon in self._lexicons if len(word) <= LONGEST_WORD else ():
+            code, label = lexicon.may_start(word)
+            if code and (mention := match_code(passage, index, lexicon)):
+                found.append(mention)
+            if label or split_word(passage, index, lexicon):
+                mention = match_phrase(passage, index, lexicon)
+                if mention and (passage.is_term or not _is_borrowed(passage, index, mention)):
+                    found.append(mention)
+        if len(found) < 2:
+            for mention in found:
+                mention.names = nearest(mention.names)
+            return found[0] if found else None
         best = min(map(_rank, found))
         found = [mention for mention in found if _rank(mention) == best]
         sure = [mention for mention in found if mention.is_code and mention.doubt is Doubt.NONE]
         if sure and not passage.is_term and passage.tokens[index].text.isupper():
             found = sure
         mention = found[0]
-        names = nearest(name for other in found for name in other.names)
-        if len(found) > 1 and len(terms_named(names)) == 1:
+        mention.names = nearest([name for other in found for name in other.names])
+        if found[-1].doubt is Doubt.NONE and len(terms_named(mention.names)) == 1:
             # The word and the code mean the same, so it does not matter which was meant.
-            mention.doubt = Doubt.NONE if len(terms_named(found[-1].names + names)) == 1 else mention.doubt
-        mention.names = names
+            mention.doubt = Doubt.NONE
         return mention
+
+    def _near_miss(self, passage: Passage, index: int) -> Mention | None:
+        """A long name with two slips, in a word that does not exist. It is reviewed, not mended."""
+        for stop in (index + 2, index + 1):
+            words = passage.folded[index:stop]
+            last = words[-1]
+            if not 6 <= len(last) <= LONGEST_WORD or not last.isalpha() or is_word(last, passage.langs):
+                continue
+            key = "".join(words)
+            if len(words) < stop - index or len(key) < _LONG_NAME or words[0] in GRAMMAR:
+                continue
+            if not self._match(passage, stop - 1) and self._is_near_name(key):
+                start, end = passage.tokens[index].start, passage.tokens[stop - 1].end
+                return (
+                    None
+                    if passage.is_proper_name(index)
+                    else Mention(start, end, [], stop, doubt=Doubt.UNKNOWN)
+                )
+        return None
+
+    def _is_near_name(self, key: str) -> bool:
+        return process.extractOne(key, self._own_names[0], scorer=OSA.distance, score_cutoff=2) is not None
 
     def _outruns(self, passage: Passage, index: int, idiom: int) -> bool:
         """Does a name start inside the idiom and go on past it, as in "on site command post"?"""

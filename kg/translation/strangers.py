@@ -18,7 +18,11 @@ _LONGEST = 24
 
 
 def match_stranger(passage: Passage, index: int, lexicon: Lexicon, foreign: Container[str]) -> Mention | None:
-    """`foreign` holds the keys of every agency's codes, and of the instances written as data."""
+    """`foreign` holds the keys of every agency's codes."""
+    token = passage.tokens[index]
+    tied = passage.text[token.end : token.end + 1] == "_"
+    if not tied and token.text.islower() and len(token.folded) > 1 and passage.is_everyday(index):
+        return None
     pieces = _pieces(passage, index)
     key = ""
     for piece in pieces:

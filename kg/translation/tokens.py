@@ -33,7 +33,8 @@ def fold(text: str) -> str:
 
 def tokenise(text: str) -> list[Token]:
     """Underscores part words as spaces do."""
-    return [Token(word := found[0], _fold_word(word), *found.span()) for found in _TOKEN.finditer(text)]
+    folded = str.lower if text.isascii() and "`" not in text else _fold_word
+    return [Token(word := found[0], folded(word), *found.span()) for found in _TOKEN.finditer(text)]
 
 
 def words_of(text: str) -> list[str]:

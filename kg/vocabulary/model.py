@@ -139,7 +139,7 @@ class Vocabulary:
 
     def module(self, name: str) -> Module:
         """The module with this agency code or ontology IRI, as a caller types it."""
-        if found := self.agencies.get(name):
+        if found := self.agencies.get(name) or self.modules.get(f"<{name}>"):
             return found
         bare = name.strip().removeprefix("<").removesuffix(">").rstrip("#/")
         matches = [module for module in self.modules.values() if module.iri[1:-1].rstrip("#/") == bare] or [
