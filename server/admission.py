@@ -12,6 +12,7 @@ from kg.access import LOCAL, Caller, Role
 from kg.errors import BadInput, Forbidden, PastLimit, UnsupportedFormat
 from kg.settings import CORS_ORIGINS, MAX_BODY_MB, Settings
 from kg.tokens import Tokens
+from kg_server.chunked import read_chunked
 from kg_server.routing import Route
 from kg_server.wire import Environ, Headers
 
@@ -36,7 +37,7 @@ class Admission:
 
     def check_host(self, environ: Environ) -> None:
         """A page of any site can reach loopback by pointing its own name there, but cannot hide that name."""
-        host = environ.get("HTTP_HOST", "localhost")
+        host = environ.get("HTTP_HOST") or "localhost"
         if not _is_loopback(host) and not self._tokens.guarded:
             raise Forbidden(
                 f"No token exists yet, so the server answers only to localhost, and the Host header is {host[:100]}. "
@@ -96,13 +97,13 @@ class Admission:
         )
 
     def _read_body(self, environ: Environ) -> bytes:
-        limit, declared = self._max_mb << 20, int(environ.get("CONTENT_LENGTH") or -1)
-        if declared > limit:
+        limit, declared = self._max_mb << 20, int(environ.get("CONTENT_LENGTH") or 0)
+        if "HTTP_TRANSFER_ENCODING" in environ:
+            body = read_chunked(environ, limit)
+        else:
+            body = environ["wsgi.input"].read(declared) if declared <= limit else None
+        if body is None:
             raise self._too_large()
-        try:
-            body: bytes = environ["wsgi.input"].read(limit + 1 if declared < 0 else declared)
-        except (OSError, RuntimeError):
-            raise BadInput("The connection ended before the body did. Nothing was changed.") from None
         # The first half of an N-Triples document is a valid document, and must not be taken for the whole.
         if len(body) < declared:
             raise BadInput(

@@ -123,7 +123,7 @@ def json_reply(data: Any, status: int = 200, headers: Headers | None = None) -> 
 
 def can_abort(environ: Environ) -> bool:
     """HTTP/1.0 ends a body by closing the connection, so there a result cut short would look complete."""
-    return bool(environ["SERVER_PROTOCOL"] != "HTTP/1.0")
+    return bool(environ["SERVER_PROTOCOL"] not in ("HTTP/1", "HTTP/1.0"))
 
 
 def answer_reply(answer: Answer, headers: Headers | None = None) -> Reply:

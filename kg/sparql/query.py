@@ -1,7 +1,6 @@
 """Runs one query in a worker and serialises its result."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
 from typing import NamedTuple, cast
 
 import pyoxigraph as ox
@@ -26,6 +25,7 @@ SOLUTION_TYPES = {
     "text/csv": ox.QueryResultsFormat.CSV,
     "text/tab-separated-values": ox.QueryResultsFormat.TSV,
 }
+_UNKNOWN_FUNCTION = re.compile("The custom function <(.*)> is not supported")
 
 
 class Query(NamedTuple):
@@ -41,64 +41,64 @@ class Query(NamedTuple):
 
 
 def serialised(ref: IndexRef, query: Query, partners: Partners | None) -> Ending:
-    with evaluated(open_index(ref), query, partners) as result:
-        if isinstance(result, ox.QueryTriples):
-            output = Output(media_type := query.triples_type or _refuse("triples", "text/turtle"))
-            result.serialize(output, ox.RdfFormat.from_media_type(media_type))  # type: ignore[arg-type]
-        else:
-            output = Output(media_type := query.solutions_type or _refuse("rows", ", ".join(SOLUTION_TYPES)))
-            result.serialize(output, SOLUTION_TYPES[media_type])  # type: ignore[arg-type]
+    result = evaluate(open_index(ref), query, partners)
+    if isinstance(result, ox.QueryTriples):
+        output = Output(media_type := query.triples_type or _refuse("triples", "text/turtle"))
+        result.serialize(output, ox.RdfFormat.from_media_type(media_type))  # type: ignore[arg-type]
+    else:
+        output = Output(media_type := query.solutions_type or _refuse("rows", ", ".join(SOLUTION_TYPES)))
+        result.serialize(output, SOLUTION_TYPES[media_type])  # type: ignore[arg-type]
     return output.ending()
 
 
 def as_terms(
     ref: IndexRef, query: Query, partners: Partners | None
 ) -> bool | list[dict[str, str]] | list[tuple[str, ...]]:
-    with evaluated(open_index(ref), query, partners) as result:
-        if isinstance(result, ox.QueryBoolean):
-            return bool(result)
-        if isinstance(result, ox.QueryTriples):
-            return [tuple(map(str, triple)) for triple in result]
-        names = [variable.value for variable in result.variables]
-        return [
-            {name: str(term) for name, term in zip(names, row, strict=True) if term is not None}
-            for row in result
-        ]
+    result = evaluate(open_index(ref), query, partners)
+    if isinstance(result, ox.QueryBoolean):
+        return bool(result)
+    if isinstance(result, ox.QueryTriples):
+        return [tuple(map(str, triple)) for triple in result]
+    names = [variable.value for variable in result.variables]
+    return [
+        {name: str(term) for name, term in zip(names, row, strict=True) if term is not None} for row in result
+    ]
 
 
-@contextmanager
-def evaluated(index: QueryIndex, query: Query, partners: Partners | None) -> Iterator[Result]:
-    """The query's result, which is worked out as the block reads it. No other code gives pyoxigraph a query."""
+def evaluate(index: QueryIndex, query: Query, partners: Partners | None) -> Result:
+    """The query's result, which is worked out as it is read. No other code gives pyoxigraph a query."""
     text, base = query.text, query.base
     check_limits(text)
     dataset = query.dataset or declared_dataset(text, base)
     store, default, named = open_dataset(index, dataset, query.caller, query.infer, "graph" in text.lower())
+
+    functions = dict(FUNCTIONS) if "buffer" in text else {}
 
     def run(text: str) -> Result:
         try:
             if mentions_service(text):
                 parse_without_service(text, base)
             return store.query(
-                text,
-                base_iri=base,
-                default_graph=default,
-                named_graphs=[*named],
-                custom_functions=FUNCTIONS if "buffer" in text else None,
+                text, base_iri=base, default_graph=default, named_graphs=[*named], custom_functions=functions
             )
         except SyntaxError as error:
             raise explain(error, text) from None
+        except RuntimeError as error:
+            # pyoxigraph raises the same class for a damaged index, which is not the caller's doing.
+            if "function" not in str(error):
+                raise
+            # SPARQL makes a call to an unknown function a silent error, which would hide a misspelling.
+            if not (index.plain and (unknown := _UNKNOWN_FUNCTION.fullmatch(str(error)))):
+                raise BadInput(f"The query cannot be run. {str(error)[:300]}.") from None
+            functions[ox.NamedNode(unknown[1])] = lambda *_: None
+            return run(text)
 
     try:
         if partners:
             text = federate(text, base, partners, lambda text: cast(ox.QuerySolutions, run(text)))
-        yield run(text)
+        return run(text)
     except UnicodeError:
         raise BadInput("The query holds half of a surrogate pair, which is not a character.") from None
-    except RuntimeError as error:
-        # pyoxigraph raises the same class for a damaged index, which is not the caller's doing.
-        if not any(word in str(error) for word in ("function", "not supported")):
-            raise
-        raise BadInput(f"The query cannot be run. {str(error)[:300]}.") from None
 
 
 def _refuse(kind: str, offered: str) -> str:

@@ -1,6 +1,5 @@
 """Works out, in a worker, the change that an update's operations would make. It commits nothing."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,15 +12,13 @@ from kg.index.layout import places
 from kg.index.query_index import IndexRef, QueryIndex, open_index
 from kg.sparql.confinement import mentions_service
 from kg.sparql.partners import Partners
-from kg.sparql.query import Query, evaluated
+from kg.sparql.query import Query, evaluate
 from kg.sparql.update_syntax import VARIABLE, Manage, Modify, Operation, change_of
 from kg.store.change import Change
 from kg.store.view import View
 from kg.terms import Quad, Triple, blank, canonical, is_blank, is_iri, is_literal
 from kg.vocab import UNNAMED
 from kg.write.authorise import authorise_graphs
-
-_OWN_BLANK = re.compile(r"_:.{20,}")
 
 
 class Update(NamedTuple):
@@ -85,20 +82,18 @@ class _Draft:
         query = Query(where, update.caller, update.infer, update.base, operation.dataset)
         made: dict[str, str] | None = {} if "bnode" in where.lower() else None
         try:
-            with evaluated(
-                self._index, query, update.partners if mentions_service(where) else None
-            ) as result:
-                assert isinstance(result, ox.QuerySolutions)
-                names = [f"{VARIABLE}{variable.value}>" for variable in result.variables]
-                for solution in result:
-                    pairs = zip(names, solution, strict=True)
-                    yield {name: self._term(term, made) for name, term in pairs if term is not None}
+            result = evaluate(self._index, query, update.partners if mentions_service(where) else None)
         except BadInput as error:
             if line := error.extra.get("line"):
                 # The clause's first line is its prologue.
                 detail = error.detail.replace(f"line {line}", f"line {max(line - 1, 1)}", 1)
                 raise BadInput(detail, **error.extra | {"line": max(line - 1, 1)}) from None
             raise
+        assert isinstance(result, ox.QuerySolutions)
+        names = [f"{VARIABLE}{variable.value}>" for variable in result.variables]
+        for solution in result:
+            pairs = zip(names, solution, strict=True)
+            yield {name: self._term(term, made) for name, term in pairs if term is not None}
 
     def _term(self, term: object, made: dict[str, str] | None) -> str:
         if isinstance(term, ox.Triple) or (isinstance(term, ox.Literal) and term.direction):
@@ -112,7 +107,7 @@ class _Draft:
             held = any(store.quads_for_pattern(term, None, None)) or any(
                 store.quads_for_pattern(None, None, term)
             )
-            made[text] = text if held and _OWN_BLANK.fullmatch(text) else blank()
+            made[text] = text if held else blank()
         return made[text]
 
     def manage(self, operation: Manage) -> None:
