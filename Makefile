@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench clients reference
 
 run: .venv/installed
 	$(BIN)/tocsin serve --demo --data data $(FLAGS)
@@ -16,6 +16,13 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m bench $(FLAGS)
+
+clients:
+	npm install --prefix tests/endpoint --no-package-lock --no-audit --no-fund --ignore-scripts
+
+reference: .venv/installed
+	$(BIN)/python -m kg_server.reference > docs/reference.md.new
+	mv docs/reference.md.new docs/reference.md
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -54,13 +54,23 @@ def query_parameters(entry: Route) -> list[dict[str, Any]]:
         for name, text in entry.parameters.items()
     ]
     if entry.query:
-        schema = _models()[1][_models()[0][entry.query]["$ref"].rpartition("/")[2]]
+        schema = _schema_of(entry.query)
         found += [
             {"name": name, "in": "query", "required": name in schema.get("required", ())}
             | {"description": field.get("description", ""), "schema": _never_null(field)}
             for name, field in schema["properties"].items()
         ]
     return found
+
+
+def body_fields(entry: Route) -> list[tuple[str, bool, str]]:
+    """The name of each field of the JSON body, whether it is required, and its description."""
+    model = entry.body or entry.consumes.get(JSON)
+    schema = _schema_of(model) if model else {}
+    fields = schema.get("properties", {}).items()
+    return [
+        (name, name in schema.get("required", ()), field.get("description", "")) for name, field in fields
+    ]
 
 
 @cache
@@ -99,6 +109,11 @@ def _models() -> tuple[dict[type[BaseModel], Any], dict[str, Any]]:
         [(model, "validation") for model in models], ref_template="#/components/schemas/{model}"
     )
     return {model: reference for (model, _), reference in references.items()}, found.get("$defs", {})
+
+
+def _schema_of(model: type[BaseModel]) -> Any:
+    references, schemas = _models()
+    return schemas[references[model]["$ref"].rpartition("/")[2]]
 
 
 def _operation(entry: Route) -> dict[str, Any]:

@@ -31,7 +31,7 @@ class Output:
         self._begun = False
 
     def write(self, data: bytes) -> int:
-        self._pending += data
+        self._pending += faithful(data, self._media_type)
         if len(self._pending) >= _CHUNK:
             if not self._begun:
                 link.emit(self._media_type.encode())
@@ -45,6 +45,11 @@ class Output:
 
     def ending(self) -> Ending:
         return self._media_type, bytes(self._pending)
+
+
+def faithful(data: bytes, media_type: str) -> bytes:
+    """pyoxigraph writes a literal's carriage return into XML as it is, and XML parsers drop those."""
+    return data.replace(b"\r", b"&#13;") if media_type.endswith("+xml") else data
 
 
 def collect(

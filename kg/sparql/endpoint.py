@@ -1,12 +1,13 @@
 """The parent's side of SPARQL: hands text to workers, and an update's change to the write path."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from kg.access import Role
-from kg.errors import Gone, OutOfTime, Unavailable
+from kg.errors import Gone, OutOfTime, TocsinError, Unavailable
 from kg.index.followers import Followers
 from kg.settings import MAX_RESULT_MB, MAX_UPDATE_TRIPLES, UPDATE_LOCK_SECONDS, Settings
 from kg.sparql.answer import Answer, collect
@@ -84,8 +85,10 @@ class Endpoint:
             return ref, update
 
         change = result_of(self._pool.stream(evaluate_update, arguments))
-        slow = time.monotonic() - began > lock_seconds * _SLOW_SHARE
-        reads = self._parsers.run(predicates_read, update.operations, update.base) if slow else None
+        reads = None
+        if time.monotonic() - began > lock_seconds * _SLOW_SHARE:
+            with suppress(TocsinError):
+                reads = self._parsers.run(predicates_read, update.operations, update.base)
 
         def settle(view: View) -> Change:
             head = view.position.number

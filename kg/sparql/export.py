@@ -12,7 +12,7 @@ import pyoxigraph as ox
 from kg.access import Caller
 from kg.formats.rdf import RDF_TYPES
 from kg.settings import Settings
-from kg.sparql.answer import Answer, Ending, Output, collect
+from kg.sparql.answer import Answer, Ending, Output, collect, faithful
 from kg.store.facts import FactReader
 from kg.store.folder import Folder
 from kg.store.view import View
@@ -50,7 +50,7 @@ class Exports:
             quads = list(islice(_quads(view, export), _BATCH))
         if len(quads) < _BATCH:
             _write(iter(quads), export.media_type, output := BytesIO())
-            return Answer(export.media_type, output.getvalue())
+            return Answer(export.media_type, faithful(output.getvalue(), export.media_type))
         stream = self.pool.stream(_export, lambda _: (self._folder.facts, export), _SECONDS)
         return collect(stream, self._folder.indexes, self._settings, whole)
 

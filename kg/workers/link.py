@@ -7,12 +7,13 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from kg.errors import PastLimit, TocsinError, report_fault
 from kg.workers.channel import Channel
 
-READY, CHUNK, DONE, FAILED, PAUSE, RESUME, ASK = range(7)
+CHUNK, DONE, FAILED, PAUSE, RESUME, ASK = range(6)
 
 _parent: Channel
 
@@ -26,6 +27,10 @@ def ask(question: Any) -> Any:
     """Puts a question to the `answer` function that the task was run with."""
     _parent.send((ASK, question))
     return _parent.receive()
+
+
+def load(module: str) -> None:
+    import_module(module)
 
 
 @contextmanager
@@ -45,7 +50,6 @@ def main() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _parent = Channel(socket.socket(fileno=int(sys.argv[1])))
     try:
-        _parent.send((READY, None))
         while True:
             task, arguments = _parent.receive()
             try:

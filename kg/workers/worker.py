@@ -32,6 +32,7 @@ class Worker:
         self.starts = 0
         self._memory_mb = memory_mb
         self._process: subprocess.Popen[bytes] | None = None
+        self._loaded: set[str] = set()
         self._retired = False
 
     @property
@@ -71,7 +72,7 @@ class Worker:
         """
         finished = False
         try:
-            self._send((task, arguments))
+            self._send(task, arguments)
             kind, value = yield from self._listen(timeout, watch, answer)
             finished = True
         except (EOFError, OSError):
@@ -97,16 +98,26 @@ class Worker:
             process.kill()
             process.wait()
 
-    def _send(self, message: Any) -> None:
+    def _send(self, task: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         if self._process:
             try:
-                self._channel.send(message)
-            except OSError:
+                self._load(task.__module__)
+                self._channel.send((task, arguments))
+            except (EOFError, OSError):
                 pass  # It died while idle.
             else:
                 return
         self._start()
-        self._channel.send(message)
+        self._load(task.__module__)
+        self._channel.send((task, arguments))
+
+    def _load(self, module: str) -> None:
+        """Imports are done before a task's clock starts, or a short time limit could never be met."""
+        if module not in self._loaded:
+            self._channel.send((link.load, (module,)))
+            while not self._channel.receive():
+                pass
+            self._loaded.add(module)
 
     def _listen(
         self, timeout: float, watch: Callable[[float], None] | None, answer: Callable[[Any], Any] | None
@@ -162,9 +173,8 @@ class Worker:
             )
         self._usage = psutil.Process(process.pid)
         self._process = process
+        self._loaded = set()
         self.starts += 1
-        while not self._channel.receive():
-            pass
 
     def _cause_of_death(self) -> Exception:
         with contextlib.suppress(subprocess.TimeoutExpired):

@@ -43,6 +43,8 @@ _FORMATS = {
     "trig": "application/trig",
     "json-ld": "application/ld+json",
 }
+#: What a form sends for an empty field, and what rdflib sends for the default graph.
+_NO_GRAPH = ("", "urn:x-rdflib:default")
 _RESULTS = [*SOLUTION_TYPES, *RDF_TYPES]
 _QUERY = {
     "query": "The query. A GET without one gives the service description.",
@@ -121,8 +123,9 @@ def _base(environ: Environ) -> str:
 def _dataset(given: Parameters, default: str, named: str) -> Dataset | None:
     if default not in given and named not in given:
         return None
-    # Query forms send these parameters empty when their fields are.
-    return Dataset.of(*([iri(value) for value in given.get(name, ()) if value] for name in (default, named)))
+    return Dataset.of(
+        *([iri(v) for v in given.get(name, ()) if v not in _NO_GRAPH] for name in (default, named))
+    )
 
 
 def _types(environ: Environ, given: Parameters) -> tuple[str | None, str | None]:

@@ -79,7 +79,7 @@ def test_each_rdf_syntax_gives_a_construct_and_gives_a_graph_back_exactly(server
     assert exact_form(body, media_type) == exact_form(EXACT, "text/turtle")
     assert server.put("/store?graph=urn:x:copy", data=body, headers={"Content-Type": media_type}).ok
     assert exact_form(server.get("/store?graph=urn:x:copy").content, "text/turtle") == exact_form(
-        body, media_type
+        EXACT, "text/turtle"
     )
 
 
@@ -258,7 +258,8 @@ def test_the_feed_pages_through_commits_and_resumes_as_events(server):
         events = (json.loads(line[5:]) for line in stream.iter_lines(None) if line.startswith(b"data:"))
         assert next(events)["commit"] == second
         server.update("DELETE WHERE { ?s <urn:x:fed> ?o }")
-        assert [(event := next(events))["commit"], event["removed"], "delta" in event] == [
+        event = next(events)
+        assert [event["commit"], event["removed"], "delta" in event] == [
             second + 1,
             2,
             False,
@@ -298,7 +299,8 @@ def test_query_says_what_went_wrong(server):
 def test_an_export_loads_back_into_an_equal_store(server, empty_graph, tmp_path):
 
     server.put("/store?graph=urn:x:exact", data=EXACT.encode())
-    assert server.run("export", file := tmp_path / "all.trig.gz").returncode == 0
+    file = tmp_path / "all.trig.gz"
+    assert server.run("export", file).returncode == 0
     piped = server.run("export").stdout
     quads = read_rdf(gzip.decompress(file.read_bytes()), "application/trig")
     assert empty_graph.write(Change(add=quads)).added == piped.count("\n") > 2000

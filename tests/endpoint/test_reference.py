@@ -1,0 +1,35 @@
+"""The generated documents: the reference page, and the OpenAPI document under schemathesis."""
+
+import subprocess
+from pathlib import Path
+
+from kg_server.reference import reference
+from kg_server.routing import load_routes
+from tests.served import TOCSIN
+
+
+def test_the_reference_page_is_current():
+    page = Path(__file__).parents[2] / "docs" / "reference.md"
+    assert page.read_text("utf-8") == reference(), "Run: make reference"
+
+
+def test_every_route_is_described():
+    assert [entry.path for entry in load_routes() if not entry.handler.__doc__] == []
+
+
+def test_schemathesis_finds_no_server_error(demo, tmp_path):
+    # With a token, the tokens that schemathesis makes along the way do not lock it out.
+    token = demo.post(
+        "/api/v1/tokens", json={"name": "fuzz", "role": "admin", "agency": "firefighters"}
+    ).json()["token"]
+    options = "--checks not_a_server_error --phases examples,fuzzing --max-examples 6 --seed 1 --no-shrink --no-color"
+    command = [
+        Path(TOCSIN).with_name("schemathesis"),
+        "run",
+        f"{demo.url}/api/v1/openapi.json",
+        *options.split(),
+    ]
+    command += ["--header", f"Authorization: Bearer {token}", "--suppress-health-check", "all"]
+    done = subprocess.run([*command, "--request-timeout", "60"], capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 0, done.stdout
+    assert f"Tested: {len(load_routes()) - 1}" in done.stdout
