@@ -1,5 +1,6 @@
 """CAP and EDXL documents as the bodies of requests and answers."""
 
+import json
 import secrets
 from collections.abc import Iterable
 from typing import Any
@@ -57,7 +58,7 @@ def is_envelope() -> bool:
     if request.mimetype.endswith(("/xml", "+xml")) or data[:4096].lstrip(_MARKS).startswith(b"<"):
         return True
     try:
-        found = msgspec.json.decode(data.removeprefix(b"\xef\xbb\xbf"), type=_JsonEnvelope)
+        found = msgspec.json.decode(data.decode(json.detect_encoding(data), "replace"), type=_JsonEnvelope)
     except (msgspec.DecodeError, RecursionError, UnicodeError):
         return False
     return bool(len(found.edxl) or len(found.distributionID))
@@ -69,13 +70,13 @@ def translate_envelope(context: Context) -> Response:
     done = context.graph.messages.translate_envelope(
         request.get_data(), query.sender, query.receivers, lang=query.lang, caller=context.caller
     )
-    accepted = request.accept_mimetypes
-    own = next((kind for kind in (request.mimetype, *ENVELOPE_TYPES) if _accepts_xml(kind)), None)
+    spellings = [kind for kind in (request.mimetype, *ENVELOPE_TYPES) if kind.endswith("xml")]
+    own = next(filter(_accepts, spellings), None)
     several = len(done.deliveries) > 1
     is_json = done.contents.envelope.format.endswith("json")
-    can_give_own = (MULTIPART in accepted or not accepted) if several else own is not None
+    can_give_own = _accepts(MULTIPART) if several else own is not None
     if not can_give_own:
-        if JSON in accepted:
+        if _accepts(JSON):
             return json_response(_as_json(done))
         raise NotAcceptable(
             f"One envelope holds one receiver's translation. Name one receiver, or accept {MULTIPART} or {JSON}."
@@ -99,9 +100,9 @@ def envelope_response(document: bytes, media_type: str, needs_review: bool, warn
     return response
 
 
-def _accepts_xml(media_type: str) -> bool:
+def _accepts(media_type: str) -> bool:
     accepted = request.accept_mimetypes
-    return media_type.endswith("xml") and (not accepted or media_type in accepted)
+    return not accepted or accepted.quality(media_type) > 0
 
 
 def _headers(needs_review: bool, warnings: list[str]) -> Iterable[tuple[str, str]]:

@@ -1,5 +1,6 @@
 """Who may act for an agency, and the check that keeps messages from being written any other way."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from itertools import chain
 
@@ -48,17 +49,20 @@ def require_agency(caller: Caller, agency: str, action: str) -> None:
 
 def guard_messages(trial: Trial) -> None:
     """Refuses a change to a message that came by SPARQL, the Graph Store, a push or a revert."""
-    if isinstance(trial.caller, Courier):
-        return
-    delta = trial.delta
-    asserted = (
-        (s, p) for s, p, _, graph in chain(delta.added, delta.removed)
-        if s.startswith(_RECORD) or p in _RESERVED or graph == PUBLIC_GRAPH
-    )  # fmt: skip
-    # An axiom such as owl:sameAs could put words in a message without naming it.
-    inferred = ((s, p) for s, p, _ in delta.inferred if p in _CONTENT and s.startswith(_RECORD))
-    touched = next(chain(asserted, inferred), None)
-    if touched is None:
+    quads = chain(trial.delta.added, trial.delta.removed)
+    _refuse(
+        trial,
+        ((s, p) for s, p, _, g in quads if s.startswith(_RECORD) or p in _RESERVED or g == PUBLIC_GRAPH),
+    )
+
+
+def check_inferences(trial: Trial) -> None:
+    """An axiom such as owl:sameAs could put words in a message without naming it."""
+    _refuse(trial, ((s, p) for s, p, _ in trial.delta.inferred if p in _CONTENT and s.startswith(_RECORD)))
+
+
+def _refuse(trial: Trial, changes: Iterator[tuple[str, str]]) -> None:
+    if isinstance(trial.caller, Courier) or (touched := next(changes, None)) is None:
         return
     place = " ".join(map(short, touched))
     if not acts_for_all(trial.caller):

@@ -48,7 +48,7 @@ class Sending:
         self._engine, self._vocabulary, self._translator = engine, vocabulary, translator
         self._draft, self._caller = draft, caller
         self._contents = None if draft.envelope is None else open_envelope(engine, draft.envelope)
-        self._envelope = envelope = self._contents and self._contents.envelope
+        self._envelope = envelope = self._contents.envelope if self._contents else None
         self._warnings = list(self._contents.warnings) if self._contents else []
         self._sender = sender_of(vocabulary, draft.sender, caller, envelope)
         require_agency(caller, self._sender.name, "send as")
@@ -58,7 +58,7 @@ class Sending:
         fingerprint = draft.fingerprint(
             self._sender.name,
             [each.name for each in self._receivers],
-            self._contents and self._contents.fingerprint,
+            self._contents.fingerprint if self._contents else None,
         )
         keys: list[object] = [draft.key] if draft.key else []
         if envelope and not draft.id:
@@ -117,6 +117,10 @@ class Sending:
             self._warnings.append(
                 "The request that this responds to is not stored here, so they are not linked."
             )
+        for inner in envelope.with_embedded() if envelope else ():
+            if inner.kind.lower() == "cancel":
+                # Its text often repeats the alert's, and would read as a new one.
+                self._warnings.append(f"This cancels {', '.join(inner.references) or 'an earlier message'}.")
         text, lang, deliveries = self._translate(kind.name)
         incidents = envelope.incidents if envelope else []
         for delivery in deliveries:

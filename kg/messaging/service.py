@@ -7,7 +7,7 @@ from kg.access import LOCAL, Caller, Role
 from kg.engine import Engine
 from kg.errors import BadInput, Forbidden, NotAcceptable, NotFound
 from kg.messaging import mailboxes, records
-from kg.messaging.access import Courier, acts_for_all, guard_messages, require_agency
+from kg.messaging.access import Courier, acts_for_all, check_inferences, guard_messages, require_agency
 from kg.messaging.addressing import receivers_of, sender_of
 from kg.messaging.draft import Draft
 from kg.messaging.envelopes.composing import compose_envelope
@@ -40,7 +40,8 @@ class Messages:
         self._engine = engine
         self._vocabulary = vocabulary
         self._translator = translator
-        engine.writer.checks.append(guard_messages)
+        engine.writer.guards.append(guard_messages)
+        engine.writer.checks.append(check_inferences)
 
     def send(self, draft: Draft, *, caller: Caller = LOCAL) -> Sent:
         """Stores the original and each translation in one commit, unless this is a retry."""

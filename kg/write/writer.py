@@ -31,6 +31,8 @@ class Writer:
     def __init__(self, index: Tracker, log: Log, feed: Feed, settings: Settings) -> None:
         #: Each is shown every write that shapes and rules accept, and may warn of it or refuse it.
         self.checks: list[Callable[[Trial], None]] = []
+        #: As `checks`, but run before the shapes, whose verdict can depend on what the caller may not see.
+        self.guards: list[Callable[[Trial], None]] = []
         self._index = index
         self._log = log
         self._feed = feed
@@ -109,7 +111,7 @@ class Writer:
         if not delta:
             return trial
         authorise_quads(caller, chain(delta.added, delta.removed), view)
-        for step in (self._validate, self._reason, *self.checks):
+        for step in (*self.guards, self._validate, self._reason, *self.checks):
             try:
                 step(trial)
             except Refused as refusal:

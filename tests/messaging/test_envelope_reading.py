@@ -215,6 +215,8 @@ def test_the_json_form_keeps_all_but_its_free_text():
         }
 
     assert json.loads(rewritten(json.dumps(document("AE")))[0]) == document("P0")
+    shuffled = json.dumps({"senderID": "s"} | document("AE")).encode("utf-16")
+    assert not [text for text in read_envelope(shuffled).warnings if "before" in text]
 
 
 @pytest.mark.parametrize(

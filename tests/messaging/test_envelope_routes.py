@@ -199,3 +199,18 @@ def test_a_bad_envelope_is_refused_with_its_cause(server, data, status, words):
     for path in (TRANSLATE, MESSAGES):
         response = post(server, path, data)
         assert (response.status_code, words in response.json()["detail"]) == (status, True), response.text
+
+
+def test_a_cancellation_or_an_exercise_never_comes_out_as_an_actual_alert(server):
+    cited = "codis75@example.org,gone,2026-03-01T20:00:00+01:00"
+    cancel = alert("c", head=f"<references>{cited}</references>").replace(">Alert<", ">Cancel<")
+    sent = post(server, MESSAGES, distribution(embedded(cancel), "cancelling")).json()
+    assert sent["warnings"] == ["This cancels gone."]
+    root = fetch(server, sent, "cap-1.1")
+    assert (root.findtext("{*}msgType"), root.findtext("{*}references")) == ("Cancel", cited)
+    mixed = distribution(embedded(alert()) + embedded(alert(status="Test")), "mixed")
+    assert (
+        server.get(post(server, MESSAGES, mixed).headers["Location"] + "?format=cap-1.2").status_code == 406
+    )
+    drill = post(server, MESSAGES, alert("drill"), status="exercise").json()
+    assert fetch(server, drill, "cap-1.2").findtext("{*}status") == "Exercise"

@@ -87,3 +87,13 @@ def test_an_administrator_may_delete_a_message_within_the_shapes(server, send):
     assert "changed directly" in done.json()["warnings"][0]
     assert server.get(f"{MESSAGES}/{sent['id']}").status_code == 404
     assert send()["sequence"] > sent["sequence"]
+
+
+def test_a_refused_write_tells_an_outsider_nothing_of_a_private_message(server, send):
+    sent = send(text="okapi", confidentiality="private")
+    answers = [
+        server.update(f"INSERT DATA {{ <{sent['iri']}> msg:text '{guess}' }}", token=server.tokens["police"])
+        for guess in ("okapi", "tapir")
+    ]
+    assert [answer.status_code for answer in answers] == [403, 403]
+    assert answers[0].text == answers[1].text

@@ -3,6 +3,7 @@
 import re
 from urllib.parse import quote
 
+from kg.errors import NotAcceptable
 from kg.messaging.envelopes.model import Area, Envelope, Info, Outgoing
 from kg.messaging.envelopes.reading import Reading, criticality, severity
 from kg.messaging.envelopes.structure import Structure, structure
@@ -52,6 +53,7 @@ def read(root: Element, reading: Reading, lang: str | None) -> Envelope:
             parts[1] if len(parts := reference.split(",")) > 1 else reference
             for reference in reversed(value(root, "references").split())
         ],
+        citations=value(root, "references"),
         incidents=_listed(value(root, "incidents")),
         infos=[_read_info(block, reading) for block in blocks],
     )
@@ -86,7 +88,13 @@ def _listed(text: str) -> list[str]:
 def compose(message: Outgoing, version: str) -> Element:
     rules, source = structure(_SECTIONS[version]), message.source
     alerts = [inner for inner in source.with_embedded() if inner.format.startswith("cap")] if source else []
-    kind = source.kind if source and rules.allows("msgType", source.kind) else "Alert"
+    if len({(alert.status, alert.kind.lower() == "cancel") for alert in alerts}) > 1:
+        raise NotAcceptable(
+            f"Message {message.id} mixes alerts with cancellations or exercises, and one CAP alert cannot "
+            "tell them apart. Ask for EDXL-DE."
+        )
+    kinds = [envelope.kind.title() for envelope in (source, *alerts[:1]) if envelope]
+    kind = next((kind for kind in kinds if rules.allows("msgType", kind)), "Alert")
     scope = next(theirs.title() for theirs, ours in _SCOPES.items() if ours == message.confidentiality)
     about = message.about
     root = new_root(NAMESPACES[version], "alert")
@@ -100,7 +108,8 @@ def compose(message: Outgoing, version: str) -> Element:
         scope=scope,
         restriction=f"For {', '.join(message.receivers)}" if scope == "Restricted" else None,
         addresses=" ".join(map(_token, message.receivers)),
-        references=about and f"{_token(about.sender)},{_token(about.id)},{oasis_time(about.sent)}",
+        references=" ".join(alert.citations for alert in alerts if alert.citations)
+        or (about and f"{_token(about.sender)},{_token(about.id)},{oasis_time(about.sent)}"),
         incidents=message.incident and _token(message.incident),
     )
     for info in [info for alert in alerts for info in alert.infos] or [_info_of(message)]:

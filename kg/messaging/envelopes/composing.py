@@ -17,7 +17,7 @@ def compose_envelope(message: Outgoing, format_name: str, source: bytes | None) 
     """`source` is the envelope that the message came in, if any, with the reader's translation in it."""
     document = Document(source) if source else None
     if source and document and (envelope := document.envelope):
-        if _is_in(envelope, format_name):
+        if _is_in(envelope, format_name) and envelope.status == message.status:
             return source
         carried = _carried(document)
         inner = envelope.embedded[0] if len(carried) == len(envelope.embedded) == 1 else None

@@ -72,7 +72,7 @@ class Document:
         text = decode_xml(data, _NAME).lstrip()
         self._json = hub.JsonDistribution(text) if text.startswith("{") else None
         self.root = self._json.root if self._json else parse_xml(data, _NAME)
-        self.reading = Reading(self._embedded, self._attached)
+        self.reading = Reading(self._embedded, self._attached, ordered=self._json is None)
         reader = _reader(self.root)
         self.envelope = reader(self.root, self.reading, lang) if reader else None
         if self.envelope and self._json:

@@ -64,6 +64,8 @@ class Envelope:
     addresses: list[str] = field(default_factory=list)
     #: The ids of earlier messages, the one that it answers or replaces first.
     references: list[str] = field(default_factory=list)
+    #: The same as CAP spells them, each with its sender and time.
+    citations: str = ""
     incidents: list[str] = field(default_factory=list)
     infos: list[Info] = field(default_factory=list)
     #: Target areas. Those of an alert are in its infos.

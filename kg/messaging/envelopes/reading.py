@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from kg.messaging.envelopes import areas
 from kg.messaging.envelopes.model import Area, Envelope, Passage
-from kg.messaging.envelopes.structure import structure
+from kg.messaging.envelopes.structure import OUT_OF_ORDER, structure
 from kg.messaging.envelopes.tree import Element, children, content, find, name_of, value, xml_text
 
 _STATUSES = ("actual", "exercise", "system", "test", "draft")
@@ -26,6 +26,8 @@ class Reading:
     embedded: Callable[[Element, str | None], Envelope | None]
     #: Reads an embedded file, and calls back with its new bytes if a translation changes it.
     attached: Callable[[Element, bytes, str, str | None, Callable[[bytes], None]], Envelope | None]
+    #: False for JSON, whose members have no order.
+    ordered: bool = True
     slots: list[Slot] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     changed: list[Element] = field(default_factory=list)
@@ -60,7 +62,8 @@ class Reading:
 
     def check(self, root: Element, section: str) -> None:
         for element, fault in structure(section).faults(root):
-            self.warn(element, fault)
+            if self.ordered or OUT_OF_ORDER not in fault:
+                self.warn(element, fault)
 
     def area(self, element: Element) -> Area:
         """The shapes in CAP's spelling, or in GML, that an element holds."""

@@ -132,7 +132,7 @@ def compose(message: Outgoing, commitment: bool = False) -> Element:
 
 def _kind(message: Outgoing, commitment: bool) -> str:
     if message.family == "response" and message.about:
-        if commitment and {line.answer for line in message.resources} | {message.answer} <= {"decline", None}:
+        if commitment and "accept" not in (message.answer, *(line.answer for line in message.resources)):
             raise NotAcceptable(
                 f"Message {message.id} has no answer that accepts the request, so it is not a commitment."
             )

@@ -14,6 +14,7 @@ from kg.messaging.envelopes.tree import Element, children, content, name_of, nam
 _TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d"
 _FOREIGN = "~"
 _ROOT = "/"
+OUT_OF_ORDER = "must come before"
 
 
 def _is_time(text: str, ending: str) -> bool:
@@ -81,7 +82,7 @@ class Structure:
             if number in filled and not places[number].repeats:
                 yield child, f"{inside} holds more than one {shown}"
             elif number < at:
-                yield child, f"{shown} must come before {last}"
+                yield child, f"{shown} {OUT_OF_ORDER} {last}"
             filled.add(number)
             if number >= at:
                 at, last = number, shown
