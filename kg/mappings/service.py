@@ -103,7 +103,7 @@ class Mappings:
         ends = {end for record in table.records if record.asserted for end in record.triple[::2]}
         modules = sorted({term.module for term in vocabulary.known(ends) if term.module})
         quads = to_quads(table, target, modules)
-        warnings = [*table.warnings, *_unknown_terms(vocabulary, ends)]
+        warnings = [*table.warnings, *_unknown_terms(vocabulary, ends), *_copies(vocabulary, target, table)]
 
         def plan(view: View) -> Change:
             return Change(add=quads, clear=[target], warnings=warnings + _dropped(view, target, table))
@@ -155,6 +155,20 @@ def _unknown_terms(vocabulary: Vocabulary, ends: set[str]) -> list[str]:
         short(end) for end in ends if not (end in vocabulary.terms or end in OWL or UNRESOLVED in end)
     )
     return [f"No loaded module declares {listed(unknown)}."] if unknown else []
+
+
+def _copies(vocabulary: Vocabulary, graph: str, table: MappingSet) -> list[str]:
+    """Whoever edits an export of several sets may expect that deleting a row deletes its mapping."""
+    triples = {record.triple for record in table.records if record.asserted}
+    holders = sorted(
+        {m.graph or "the unnamed graph" for m in vocabulary.mappings if m[:3] in triples} - {graph}
+    )
+    if not holders:
+        return []
+    return [
+        f"Some of these mappings are also held in {listed(holders)}. Those graphs stay as they are: "
+        "to remove or change a mapping, import the set that holds it."
+    ]
 
 
 def _dropped(view: View, graph: str, table: MappingSet) -> list[str]:

@@ -12,9 +12,10 @@ def test_its_collapse_is_warned_of_and_audited_and_suggest_finds_mappings_again(
     report = empty_graph.mappings.audit()
     (collapse,) = (finding for finding in report.findings if finding.kind == "collapse")
     assert len(collapse.terms) == 16
+    assert report.to_json()["counts"]["disjoint"] == 20
     assert {"ARMEFEU", "CHUTE", "Action_Center_Special_Risk"} <= set(map(local_name, collapse.terms))
     assert any(pair["ambiguous"] == 1 and "Firefighters" in pair["from"] for pair in report.coverage)
 
     results = measure(empty_graph)
     assert len(results) == 25
-    assert sum(result.within(3) for result in results) >= 7
+    assert [sum(result.within(top) for result in results) for top in (1, 3, 5)] == [3, 7, 9]

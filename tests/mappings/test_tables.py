@@ -121,6 +121,12 @@ def test_a_new_version_replaces_its_set_and_names_what_is_gone(small):
     assert "no longer has: <urn:m:a#Fall> skos:broadMatch <urn:m:b#Risk>." in warning
 
 
+def test_an_export_of_all_sets_says_on_import_that_it_changes_none_of_them(small):
+    small.mappings.import_table(TABLE.encode())
+    (warning,) = small.mappings.import_table(write_sssom(small.mappings.export()).encode()).receipt.warnings
+    assert f"also held in <{SET}>" in warning
+
+
 def test_a_table_never_replaces_a_module(small):
     commit = small.commit
     with pytest.raises(Conflict):

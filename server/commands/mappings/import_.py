@@ -24,5 +24,5 @@ def command(
     if client.as_json:
         print_json(answer)
         return
-    click.echo(f"{answer['mappings']:,} mappings for {answer['graph']}.")
+    click.echo(f"Mappings read for {answer['graph']}: {answer['mappings']:,}.")
     print_receipt(answer, dry_run)
