@@ -27,6 +27,7 @@ _EAST_WEST = {
 }  # fmt: skip
 _DIAGONAL = [(295, 180), (530, 385), (770, 595), (900, 710)]
 _RIVER = [(x, -392 + 13 * math.sin(x / 130) + 6 * math.sin(x / 47)) for x in range(-1100, 1101, 25)]
+_RIVERSIDE = (-450, -335)
 #: Blocks by their south-west corner.
 _PARKS = {(-290, 75): "Plaza Los Aromos", (295, -125): "Parque La Laguna", (-650, 285): "Estadio Municipal"}
 _SITES: dict[Spot, tuple[str, dict[str, Any]]] = {
@@ -56,9 +57,11 @@ def features() -> Iterator[tuple[str, GeoFeature]]:
     chance = random.Random(7)
     for (west, east), (south, north) in product(pairwise(_NORTH_SOUTH), pairwise(_EAST_WEST)):
         inner = (west + 13, south + 13, east - 13, north - 13)
-        if (west, south) in _PARKS or south == -450:
+        if south == _RIVERSIDE[0]:
+            continue
+        if (west, south) in _PARKS:
             ring = _rectangle(west + 8, south + 8, east - 8, north - 8)
-            yield "park", _feature("Polygon", [ring], name=_PARKS.get((west, south)))
+            yield "park", _feature("Polygon", [ring], name=_PARKS[west, south])
         elif (west, south) in _SITES:
             yield from _site(inner, *_SITES[west, south])
         else:
@@ -116,6 +119,8 @@ def _water() -> Iterator[tuple[str, GeoFeature]]:
     lagoon = [
         (355 + (38 + 5 * math.sin(3 * turn)) * math.cos(turn), -77 + 27 * math.sin(turn)) for turn in turns
     ]
+    south, north = ([(x, y) for x in _NORTH_SOUTH] for y in _RIVERSIDE)
+    yield "park", _feature("Polygon", [_line(south + north[::-1])], name="Parque del Estero")
     yield "open-water", _feature("Polygon", [_line(banks)], name="Estero Los Aromos")
     yield "open-water", _feature("Polygon", [_line(lagoon)], name="Laguna del parque")
     yield "open-water", _feature("Polygon", [_rectangle(-132, 17, -107, 30)], name="Piscina El Canelo")

@@ -8,7 +8,8 @@ import { kindSymbol, needle, unitSymbol } from "./symbols.js";
 import { arrival, compass, conditionsName, kindName, typeName, way, wayBetween } from "./words.js";
 
 const OLD_POSITION_MS = 120000;
-const MOST_FREE = 6;
+const ROWS_COMING = 3;
+const MOST_FREE = 4;
 
 const none = (key) => h("p.muted", t(key));
 const answer = (key, aside, ...children) =>
@@ -29,9 +30,13 @@ function coming(chart, situation, unitOf) {
     );
   };
   const lacking = [!situation.next_water_carrier && t("radio.noCarrier"), !situation.next_ambulance && t("radio.noAmbulance")];
-  const rows = situation.coming.map(unitOf).map(row);
+  // However many are coming, the water and the wind must stay in sight below.
+  const askedFor = [situation.next, situation.next_water_carrier, situation.next_ambulance].filter(Boolean);
+  const inFull = [...new Set([...askedFor, ...situation.coming])].slice(0, ROWS_COMING);
+  const rows = situation.coming.filter((id) => inFull.includes(id)).map(unitOf).map(row);
+  const rest = situation.coming.filter((id) => !inFull.includes(id)).map(unitOf);
   const note = rows.length > 0 && lacking.some(Boolean) && h("small.muted", lacking.filter(Boolean).join(" "));
-  return answer("coming", null, rows.length ? rows : none("radio.noneComing"), note);
+  return answer("coming", null, rows.length ? rows : none("radio.noneComing"), rest.length > 0 && chips(chart, rest), note);
 }
 
 function chips(chart, units, empty) {
@@ -41,8 +46,8 @@ function chips(chart, units, empty) {
 }
 
 function headCount({ people, uncounted }) {
-  const count = t("radio.people", { count: people });
-  return h("b", uncounted.length ? t("radio.peopleAtLeast", { count: people }) : count);
+  if (uncounted.length && !people) return null;
+  return h("b", t(uncounted.length ? "radio.peopleAtLeast" : "radio.people", { count: people }));
 }
 
 function water(chart, situation) {
