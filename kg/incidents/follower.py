@@ -28,7 +28,7 @@ _PAUSE_SECONDS = 1.0
 _PATIENCE_SECONDS = 20.0
 #: Subjects that may wait in memory. Past this, the index reads what it missed from the log.
 _MAX_WAITING = 500_000
-_WATCHED = {GEO.hasGeometry, DCTERMS.created, INC.otherProperties, *stored_fields(FeatureFields).values()}
+_WATCHED = {DCTERMS.created, INC.otherProperties, *stored_fields(FeatureFields).values()}
 _DEFINING = {INC.layerKind, INC.shownFromZoom}
 _STREET_ZOOM = {"major": -3, "path": 2}
 
@@ -39,15 +39,20 @@ class _Backlog:
 
     position: log.Position
     subjects: set[str] = field(default_factory=set)
+    #: Subjects that matter only if the index holds them. A bulk import of closed records is all of this kind.
+    if_held: set[str] = field(default_factory=set)
     geometries: set[str] = field(default_factory=set)
     kinds_changed: bool = False
 
     def note(self, commit: log.Commit) -> None:
         delta = commit.delta
+        closed = {s for s, p, o, _ in delta.added if o == ECU.RegistroCerrado and p == TYPE}
         for quad in chain(delta.added, delta.removed, delta.inferred, delta.retracted):
             predicate = quad[1]
-            if predicate == TYPE or predicate in _WATCHED:
-                self.subjects.add(quad[0])
+            if predicate == TYPE or predicate == GEO.hasGeometry:
+                (self.if_held if quad[0] in closed else self.subjects).add(quad[0])
+            elif predicate in _WATCHED:
+                self.if_held.add(quad[0])
             elif predicate == GEO.asWKT:
                 self.geometries.add(quad[0])
             elif predicate in _DEFINING:
@@ -55,7 +60,7 @@ class _Backlog:
         self.position = commit.header.position
 
     def __len__(self) -> int:
-        return len(self.subjects) + len(self.geometries)
+        return len(self.subjects) + len(self.if_held) + len(self.geometries)
 
 
 class IndexFollower:
@@ -166,7 +171,7 @@ class IndexFollower:
             index, kinds, touched = SpatialIndex(db), layer_kinds(view).values(), set()
             if backlog.kinds_changed:
                 index.clear()
-            for subject in _to_look_at(view, backlog):
+            for subject in _to_look_at(index, view, backlog):
                 if self._closing.is_set():
                     raise Unavailable("The store is closed.")
                 touched |= index.replace(subject, self._entries(view, subject, kinds))
@@ -194,7 +199,8 @@ class IndexFollower:
         return [Entry(kind, box, geometry.wkb, zoom, started) for kind, zoom in zooms.items()]
 
 
-def _to_look_at(view: View, backlog: _Backlog) -> Iterable[str]:
+def _to_look_at(index: SpatialIndex, view: View, backlog: _Backlog) -> Iterable[str]:
     if backlog.kinds_changed:
         return (quad[0] for quad in view.quads(None, GEO.hasGeometry))
-    return backlog.subjects.union(*(view.subjects(GEO.hasGeometry, node) for node in backlog.geometries))
+    moved = (subject for node in backlog.geometries for subject in view.subjects(GEO.hasGeometry, node))
+    return backlog.subjects.union(moved, index.holding(backlog.if_held))

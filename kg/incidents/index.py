@@ -3,6 +3,7 @@
 Like every index, it can be deleted and is then built again. `follower` keeps it up to date.
 """
 
+import json
 import sqlite3
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -77,6 +78,10 @@ class SpatialIndex:
     def newest(self, kind: str, limit: int, offset: int = 0) -> list[str]:
         sql = f"SELECT subject FROM things WHERE kind = {_KIND} ORDER BY started DESC, id DESC LIMIT :n OFFSET :skip"
         return [subject for (subject,) in self._db.execute(sql, {"kind": kind, "n": limit, "skip": offset})]
+
+    def holding(self, subjects: Iterable[str]) -> list[str]:
+        sql = "SELECT subject FROM json_each(?) CROSS JOIN things ON subject = value"
+        return [subject for (subject,) in self._db.execute(sql, (json.dumps(list(subjects)),))]
 
     def within(self, kind: str, box: Box, limit: int = -1, zoom: int | None = None) -> dict[str, bytes]:
         """The things whose bounds touch the box, with their geometries in WKB."""

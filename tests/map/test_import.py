@@ -150,9 +150,11 @@ def test_an_extract_gives_each_layer_and_says_what_its_edge_cut(server, tmp_path
     assert building["properties"] == {"height": 12, "osm:building:levels": "2;3"}
 
 
-def test_helsinki_is_read(public_data):
-    found = Counter(kind for kind, _ in read_osm(public_data / "geo/Helsinki.osm.pbf", KINDS, Counter()))
-    assert found == {}
+def test_helsinki_is_accounted_for(public_data):
+    cut = Counter()
+    found = Counter(kind for kind, _ in read_osm(public_data / "geo/Helsinki.osm.pbf", KINDS, cut))
+    # The file has 37 hydrants, 10 schools, and 433 ways and 67 relations tagged as buildings.
+    assert (found["hydrant"], found["school"], found["building"], cut["building"]) == (37, 10, 446, 54)
 
 
 def test_what_is_not_an_extract_is_refused(tmp_path):

@@ -36,31 +36,46 @@ def read_osm(
     wanted = osmium.filter.KeyFilter(*{key for rule in rules.values() for key in rule["tags"]})
     factory = osmium.geom.GeoJSONFactory()
     # An area that cannot be put together is never handed over, so those that are due are ticked off.
-    due: dict[str, list[str]] = {}
+    due: dict[str, tuple[list[str], dict[str, str], list[float] | None]] = {}
     built: set[str] = set()
     thing: Any
     try:
-        for thing in (
-            osmium.FileProcessor(osmium.io.File(str(path), file_format)).with_areas().with_filter(wanted)
-        ):
+        extract = osmium.FileProcessor(osmium.io.File(str(path), file_format))
+        for thing in extract.with_areas().with_filter(wanted):
             tags, name, shape = dict(thing.tags), *_identify(thing)
-            matched = [kind for kind, rule in rules.items() if shape in rule["as"] and _matches(rule, tags)]
-            if thing.is_way() and thing.is_closed():
-                matched = [kind for kind in matched if "area" not in rules[kind]["as"]]
-            if (thing.is_way() and thing.is_closed()) or (
-                thing.is_relation() and tags.get("type") == "multipolygon"
-            ):
-                due[name] = [
-                    kind for kind, rule in rules.items() if "area" in rule["as"] and _matches(rule, tags)
-                ]
+            tagged = [kind for kind, rule in rules.items() if _matches(rule, tags)]
+            if _outlines_area(thing) and (areas := [kind for kind in tagged if "area" in rules[kind]["as"]]):
+                due[name] = areas, tags, _corner(thing)
+                tagged = [kind for kind in tagged if kind not in areas]
+            matched = [kind for kind in tagged if shape in rules[kind]["as"]]
             if matched and (geometry := _geometry(thing, factory)):
-                built.add(name)
+                built.update([name] if shape == "area" else [])
                 yield from ((kind, _feature(name, geometry, tags, kind)) for kind in matched)
             elif shape != "area":
                 incomplete.update(matched)
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
         raise BadInput(f"{path.name} cannot be read as an OpenStreetMap extract: {error}.") from None
-    incomplete.update(kind for name, missing in due.items() if name not in built for kind in missing)
+    for name in sorted(due.keys() - built):
+        areas, tags, corner = due[name]
+        for kind in areas:
+            # A school with part of its grounds missing is still a school.
+            if corner and "point" in rules[kind]["as"]:
+                yield kind, _feature(name, {"type": "Point", "coordinates": corner}, tags, kind)
+            else:
+                incomplete[kind] += 1
+
+
+def _outlines_area(thing: Any) -> bool:
+    return bool(
+        thing.is_closed()
+        if thing.is_way()
+        else thing.is_relation() and thing.tags.get("type") == "multipolygon"
+    )
+
+
+def _corner(thing: Any) -> list[float] | None:
+    nodes = thing.nodes if thing.is_way() else []
+    return next(([node.lon, node.lat] for node in nodes if node.location.valid()), None)
 
 
 def _identify(thing: Any) -> tuple[str, str | None]:

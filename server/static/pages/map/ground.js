@@ -98,8 +98,8 @@ class Painter {
     const { context } = this;
     const length = (run) => run[0].distanceTo(run.at(-1));
     const named = shapes.filter((shape) => shape.feature.properties.name && this.zoom >= LABELS_FROM[classOf(shape)]);
-    const runs = named.flatMap(({ feature, lines }) =>
-      lines.flatMap((line) => [...this.stretches(line)]).map((run) => ({ run, name: String(feature.properties.name) })),
+    const runs = [...joinedByName(named)].flatMap(([name, lines]) =>
+      lines.flatMap((line) => [...this.stretches(line)]).map((run) => ({ run, name })),
     );
     Object.assign(context, { font: "600 11.5px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
     const written = new Set();
@@ -129,6 +129,25 @@ class Painter {
     context.fillText(text, 0, 0);
     context.restore();
   }
+}
+
+/** A street comes in pieces, often one to a block, that are each too short for its name. */
+function joinedByName(shapes) {
+  const streets = new Map();
+  for (const { feature, lines } of shapes) {
+    const name = String(feature.properties.name);
+    const pieces = streets.get(name) ?? streets.set(name, []).get(name);
+    const take = (meets) => {
+      const index = pieces.findIndex(meets);
+      return index < 0 ? [] : pieces.splice(index, 1)[0];
+    };
+    for (const line of lines) {
+      const before = take((piece) => piece.at(-1).equals(line[0]));
+      const after = take((piece) => piece[0].equals(line.at(-1)));
+      pieces.push([...before.slice(0, -1), ...line, ...after.slice(1)]);
+    }
+  }
+  return streets;
 }
 
 function pointAlong(run, distance) {

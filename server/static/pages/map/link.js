@@ -39,7 +39,7 @@ export async function keptOrFetched(address, maxAgeMs = Infinity) {
   const old = await kept(address);
   if (old && Date.now() - old.received < maxAgeMs) return old;
   try {
-    return await fetchAndKeep(address, 60);
+    return await fetchAndKeep(address, old ? TIMEOUT_SECONDS : 60);
   } catch (error) {
     if (old) return old;
     throw error;

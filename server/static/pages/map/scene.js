@@ -10,6 +10,7 @@ const REFRESH_MS = 3000;
 const OTHERS_EVERY_MS = 60000;
 const OTHERS_KEPT = 5;
 const CHOSEN = "tocsin.incident";
+const ASKED_FOR = new URLSearchParams(location.search).get("incident");
 const LEGEND = "/api/v1/map";
 
 export const incidentAddress = (id) => path`/api/v1/incidents/${id}`;
@@ -27,7 +28,7 @@ function withEdits(incident) {
 
 class Scene extends EventTarget {
   legend;
-  chosen = new URLSearchParams(location.search).get("incident") ?? localStorage.getItem(CHOSEN);
+  chosen = ASKED_FOR ?? localStorage.getItem(CHOSEN);
   /** Why the last refresh failed, null if it did not, and undefined before the first. */
   failure;
   /** Awaited after each refresh, before sent edits stop being shown as such. */
@@ -108,6 +109,8 @@ class Scene extends EventTarget {
       try {
         if (first || this.failure) await this.#refreshLegend();
         await this.#refresh();
+        // The incident of the last shift is not what someone who opens the map wants.
+        if (first && !ASKED_FOR && this.incident?.closed) await this.choose(null);
         this.failure = null;
       } catch (error) {
         if (error.status === undefined) console.error(error);
