@@ -126,7 +126,7 @@ LOG_TIMEOUT = Setting("log_timeout", 15.0, "Seconds to wait for PostgreSQL, or f
 REACH_SECONDS = Setting("reach_seconds", 5.0, "Seconds that a request waits for the commit that it names.")
 RETENTION_DAYS = Setting("retention_days", 90.0, "Days of history that the log keeps. 0 keeps all of it.")
 MAX_VIOLATIONS = Setting("max_violations", 100, "Results that a validation report lists. 0 lists them all.")
-TRANSLATE_CHARACTERS = Setting("translate_characters", 100_000, "Length of one text to translate.")
+TRANSLATE_CHARACTERS = Setting("translate_characters", 50_000, "Length of one text to translate.")
 TRANSLATE_RECEIVERS = Setting("translate_receivers", 32, "Receivers of one translation.")
 CALLS_TIME_ZONE = Setting(
     "calls_time_zone", "America/Guayaquil", "The zone of a call's time that has no offset."

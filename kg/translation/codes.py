@@ -150,9 +150,15 @@ def _judge_word(passage: Passage, index: int, key: str, fit: Fit, lexicon: Lexic
             return None
         if len(word) == 2 and after is not None and passage.is_everyday(after):
             return None
-    if not passage.is_everyday(index) or (capitals and typed[-1].islower()):
-        return Doubt.NONE
     counted = passage.follows_number(index)
+    if capitals and not counted and word in ABBREVIATIONS:
+        return Doubt.UNSURE
+    if word in AFTER_NUMBERS and passage.word(index + 1) == ":" and passage.word(index + 2).isalpha():
+        # "RE: your call".
+        return Doubt.NONE if counted else None
+    if not passage.is_everyday(index) or (capitals and typed[-1].islower()):
+        may_be_a_name = typed.istitle() and len(word) == 3 and not counted and is_word(word, ("en",))
+        return Doubt.UNSURE if may_be_a_name else Doubt.NONE
     if capitals:
         if not is_shouted(passage, index, lexicon) or (counted and word in AFTER_NUMBERS):
             return Doubt.NONE

@@ -17,6 +17,8 @@ from kg.vocabulary.model import in_language
 
 _LONGEST_KEPT = 100
 _MOST_KEPT = 5000
+#: Suggestions are dear, so a message with more unknown terms than this gets none for the rest.
+_MOST_SEARCHES = 100
 
 
 class Renderer:
@@ -29,6 +31,7 @@ class Renderer:
         self._receiver = receiver
         self._lang = lang
         self._choices = choices
+        self._searches = 0
 
     def render(self, to: str, original: str, mentions: Iterable[Mention], *, is_prose: bool) -> Translation:
         parts: list[str] = []
@@ -75,7 +78,9 @@ class Renderer:
         if (result := worded.get(key)) is None:
             if len(worded) > _MOST_KEPT:
                 worded.clear()
-            result = worded[key] = self._resolve(typed, mention)
+            result = self._resolve(typed, mention)
+            if self._searches <= _MOST_SEARCHES:
+                worded[key] = result
         return copy(result)
 
     def _resolve(self, typed: str, mention: Mention) -> TermResult:
@@ -171,7 +176,9 @@ class Renderer:
         if foreign := self._edition.codes.get(squeeze(typed)):
             owners = dict.fromkeys(modules[term.module].label(self._lang) for term in foreign if term.module)
             notes.append(self._note("foreign", owners=", ".join(owners)))
-        if close := self._edition.speaker(self._sender).suggest(typed):
+        self._searches += 1
+        close = self._edition.speaker(self._sender).suggest(typed) if self._searches <= _MOST_SEARCHES else []
+        if close:
             notes.append(self._note("suggestions", names=self._list(close)))
         return self._for_review(typed, None, Outcome.UNKNOWN, " ".join(notes), close)
 

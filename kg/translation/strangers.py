@@ -23,6 +23,8 @@ def match_stranger(passage: Passage, index: int, lexicon: Lexicon, foreign: Cont
     tied = passage.text[token.end : token.end + 1] == "_"
     if not tied and token.text.islower() and len(token.folded) > 1 and passage.is_everyday(index):
         return None
+    if passage.joined(index, -1, "_") is not None or _is_serial(passage, index, foreign):
+        return None
     pieces = _pieces(passage, index)
     key = ""
     for piece in pieces:
@@ -34,6 +36,15 @@ def match_stranger(passage: Passage, index: int, lexicon: Lexicon, foreign: Cont
     if len(pieces) > 1 and passage.word(index + 1) == ".":
         take_last_dot(passage, mention)
     return mention
+
+
+def _is_serial(passage: Passage, index: int, foreign: Container[str]) -> bool:
+    """True of AB and CD in the plate AB-123-CD, and of every part of a date but its first."""
+    before, after = passage.joined(index, -1, "-"), passage.joined(index, 1, "-")
+    if before is not None and passage.folded[before].isdigit():
+        return True
+    numbered = after is not None and passage.folded[after].isdigit()
+    return numbered and len(word := passage.folded[index]) < 3 and word.isalpha() and word not in foreign
 
 
 def _pieces(passage: Passage, index: int) -> list[int]:
@@ -65,6 +76,8 @@ def _is_strange(
             return False
         # Dates and telephone numbers have longer parts, more parts, or a part with a leading zero.
         parts = [passage.folded[piece] for piece in pieces[1:]]
+        if len(parts) > 1 and len(parts[-1]) > 1:
+            return False
         plain = len(parts) <= 2 and all(
             len(part) == 1 or (len(part) == 2 and part[0] != "0") for part in parts
         )
@@ -73,12 +86,14 @@ def _is_strange(
         )
     if not key.isalpha():
         stem = _LETTERS_THEN_NUMBER.fullmatch(key)
-        if key in foreign or ("_" in typed and typed.isupper()):
+        if key in foreign or "_" in typed:
             return True
         return stem is not None and (
             stem[1] in lexicon.codes
             or any(f"{stem[1]}{digit}" in lexicon.code_starts for digit in "0123456789")
         )
+    if key in lexicon.codes and len(pieces) == 1:
+        return False
     if len(pieces) > 1:
         return typed.isupper() and (len(key) > 2 or key in foreign or _is_near(key, lexicon))
     if typed.isupper():

@@ -1,0 +1,49 @@
+"""Translation between the modules of the published POLARISCO, pushed unchanged."""
+
+import pytest
+
+from kg import KnowledgeGraph
+from tests.translation.corpus import faults, module_named, read_cases
+
+
+@pytest.fixture(scope="module")
+def published(public_data, tmp_path_factory):
+    with KnowledgeGraph(tmp_path_factory.mktemp("published") / "data", empty=True) as graph:
+        graph.modules.push(public_data / "polarisco" / "AllPOLARISCOntology.owl")
+        yield graph
+
+
+def one(graph, sender, receiver, typed):
+    result = graph.translator.translate(
+        module_named(graph, sender), module_named(graph, receiver), terms=[typed]
+    )
+    return result.translations[0].terms[0]
+
+
+def test_the_measured_messages(published):
+    assert {case.text: found for case in read_cases("published") if (found := faults(published, case))} == {}
+
+
+def test_ua_gives_p0(published):
+    term = one(published, "Firefighters", "HealthcareUnits", "UA")
+    assert (term.outcome, term.output) == ("equivalent", "P0")
+
+
+def test_the_merging_class_lists_its_fifteen_codes(published):
+    term = one(published, "Firefighters", "HealthcareUnits", "Action_Center_Special_Risk")
+    assert (term.outcome, term.target, len(set(term.candidates))) == ("ambiguous", None, 15)
+    assert term.output == "Action_Center_Special_Risk"
+
+
+def test_a_gunshot_never_becomes_a_fall(published):
+    for receiver in ("HealthcareUnits", "Firefighters", "Police", "Gendarmerie", "PublicAuthorities"):
+        term = one(published, "HealthcareUnits", receiver, "ARMEFEU")
+        assert "CHUTE" not in f"{term.output} {term.target} {term.candidates}"
+    assert "14 other terms" in one(published, "HealthcareUnits", "Firefighters", "ARMEFEU").note
+
+
+@pytest.mark.parametrize(
+    ("typed", "outcome"), [("FEU", "equivalent"), ("Feu", "shared"), ("feu", "ambiguous")]
+)
+def test_case_tells_a_code_from_the_cores_word(published, typed, outcome):
+    assert one(published, "HealthcareUnits", "Firefighters", typed).outcome == outcome
