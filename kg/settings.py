@@ -134,8 +134,6 @@ CALLS_TIME_ZONE = Setting(
 CALLS_MIN_CONFIDENCE = Setting(
     "calls_min_confidence", 0.5, "The probability under which a call's category is left unknown."
 )
-TRANSLATE_CHARACTERS = Setting("translate_characters", 100_000, "Length of one text to translate.")
-TRANSLATE_RECEIVERS = Setting("translate_receivers", 32, "Receivers of one translation.")
 NEAR_RADIUS_M = Setting("near_radius_m", 300.0, "Metres within which a hydrant, a school or a unit is near.")
 OPEN_WATER_RADIUS_M = Setting("open_water_radius_m", 500.0, "Metres within which open water is near.")
 BUILDING_RADIUS_M = Setting("building_radius_m", 150.0, "Metres within which a building is near.")
