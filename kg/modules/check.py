@@ -70,7 +70,10 @@ def _resolve_imports(found: Gathered, targets: dict[str, Target], files: dict[st
                 known.add(name)
                 queue.append(targets.setdefault(name, spare[name]))
             else:
-                detail = f"The import {name} is missing: no catalog entry leads to a file for it, and no file beside it has that IRI."
+                detail = (
+                    f"The import {name} is missing: no catalog entry leads to a file for it, "
+                    "and no file beside it has that IRI."
+                )
                 yield Finding("unresolved-import", "error", detail, files.get(target.graph), [name])
 
 
