@@ -32,6 +32,10 @@ class Caller:
     agency: str | None = None
     grants: frozenset[str] = frozenset()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A caller goes to a worker with each query, and a frozen dataclass pickles slowly by default.
+        return Caller, (self.name, self.role, self.agency, self.grants)
+
     def require(self, role: Role, action: str) -> None:
         if self.role < role:
             raise Forbidden(f"{action} needs the {role} role, and {self.name} has the {self.role} role.")

@@ -108,7 +108,7 @@ def _models() -> tuple[dict[type[BaseModel], Any], dict[str, Any]]:
     references, found = models_json_schema(
         [(model, "validation") for model in models], ref_template="#/components/schemas/{model}"
     )
-    return {model: reference for (model, _), reference in references.items()}, found.get("$defs", {})
+    return {model: references[model, "validation"] for model in models}, found.get("$defs", {})
 
 
 def _schema_of(model: type[BaseModel]) -> Any:

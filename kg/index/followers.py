@@ -32,7 +32,7 @@ class Followers:
 
     def ref(self, worker: Worker) -> IndexRef:
         """What a task passes to `open_index` to see every write acknowledged so far."""
-        return IndexRef(self._folder, worker.slot, self._plain, self._feed.number, self._feed.restarts)
+        return IndexRef(str(self._folder), worker.slot, self._plain, self._feed.number, self._feed.restarts)
 
     def warm(self) -> None:
         with self.pool.lease() as worker:

@@ -32,7 +32,8 @@ _BUILD_BATCH = 400_000
 class IndexRef(NamedTuple):
     """Names a worker's index, and the commit that it must have reached."""
 
-    folder: Path
+    #: Text, because a `Path` costs more to pickle than all the rest of a query.
+    folder: str
     slot: int
     plain: bool
     commit: int
@@ -47,7 +48,7 @@ class QueryIndex:
     _mark: ox.Quad | None
 
     def __init__(self, ref: IndexRef) -> None:
-        folder = Folder(ref.folder)
+        folder = Folder(Path(ref.folder))
         self.plain = ref.plain
         self.facts = FactReader(folder.facts)
         self._slot = ref.slot
@@ -239,7 +240,7 @@ def build(path: Path, facts: FactReader, plain: bool) -> int:
 
 def build_checkpoint(ref: IndexRef) -> None:
     """Builds the index that the workers will clone, free of every string that the store no longer holds."""
-    folder = Folder(ref.folder)
+    folder = Folder(Path(ref.folder))
     copies = Copies(folder.indexes)
     commit = build(draft := copies.draft(ref.slot), FactReader(folder.facts), ref.plain)
     with copies.locked():

@@ -19,6 +19,7 @@ from kg.workers.channel import Channel
 T = TypeVar("T")
 
 _WATCH_SECONDS = 0.05
+_SILENCE = -1
 _CRASHES = {-signal.SIGSEGV, -signal.SIGABRT, -signal.SIGBUS, -signal.SIGILL}
 _MAIN = "from kg.workers.link import main; main()"
 
@@ -127,7 +128,8 @@ class Worker:
         # What catching up with the log leaves in memory is not the caller's doing.
         floor, long = 0, False
         while True:
-            kind, value = self._channel.receive() or (None, None)
+            message: tuple[int, Any] = self._channel.receive() or (_SILENCE, None)
+            kind, value = message
             if kind in (link.DONE, link.FAILED):
                 # Memory that the allocator keeps would count against the next caller.
                 if long and self.memory > self._memory_mb << 19:

@@ -190,6 +190,7 @@ ENGINEERING = [
     "INSERT DATA { <urn:x:A> rdfs:subClassOf <urn:x:B> }",
     "INSERT DATA { <urn:x:A> skos:exactMatch <urn:x:B> }",
     "INSERT DATA { <urn:x:A> a rdfs:Class }",
+    "INSERT DATA { <urn:x:template> tocsin:wording 'All clear' }",
     "INSERT DATA { <urn:x:shape> sh:deactivated true }",
     "INSERT DATA { <urn:x:shape> rdfs:label 'renamed' }",
     "DELETE { ?c rdf:first <urn:x:A> } INSERT { ?c rdf:first <urn:x:B> } WHERE { ?c rdf:first <urn:x:A> }",
