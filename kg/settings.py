@@ -118,7 +118,7 @@ DISK_RESERVE_MB = Setting(
 MAX_INFERENCES = Setting("max_inferences", 2_000_000, "Triples that one write may infer.")
 MAX_RULE_ROUNDS = Setting("max_rule_rounds", 1000, "Times in a row that a rule may compute new values.")
 MAX_RULE_VALUES = Setting(
-    "max_rule_values", 200_000, "Values that a rule may compute from its own results in one write."
+    "max_rule_values", 100_000, "Values that a rule may compute from its own results in one write."
 )
 REASONING_SECONDS = Setting("reasoning_seconds", 600.0, "Seconds that reasoning over one write may take.")
 LOG = Setting("log", "", "A postgresql:// URL, for a commit log that several nodes share.")

@@ -2,26 +2,22 @@
 
 import functools
 import threading
-from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
 import rdflib
 from rdflib.paths import AlternativePath, InvPath, MulPath, Path, SequencePath
-from rdflib.plugins.sparql.algebra import translateQuery, traverse
-from rdflib.plugins.sparql.operators import EBV
+from rdflib.plugins.sparql.algebra import translateQuery
 from rdflib.plugins.sparql.parser import parseQuery
-from rdflib.plugins.sparql.parserutils import CompValue, value
-from rdflib.plugins.sparql.sparql import FrozenBindings, QueryContext
+from rdflib.plugins.sparql.parserutils import CompValue
 
-from kg.reasoning.builtins import LONGEST_VALUE, ValueTooLong
-from kg.reasoning.rule import THIS, Body, Call, CannotRun, fixed
+from kg.reasoning.expressions import EXISTENCE, expression_call, mentions_existence, term_of_node
+from kg.reasoning.rule import THIS, Body, CannotRun, fixed
 from kg.reasoning.swrl_atoms import MOST_ATOMS
-from kg.terms import Triple, canonical, iri, is_iri, is_literal, literal, split_literal
+from kg.terms import Triple
 
 _LONGEST_QUERY = 20_000
 _MOST_ALTERNATIVES = 256
-_UNREPEATABLE = {f"Builtin_{name}" for name in ("NOW", "RAND", "UUID", "STRUUID", "BNODE")}
 _NOT_SUPPORTED = {
     "LeftJoin": "OPTIONAL",
     "Graph": "GRAPH",
@@ -29,8 +25,8 @@ _NOT_SUPPORTED = {
     "Slice": "LIMIT or OFFSET",
     "AggregateJoin": "an aggregate",
 }
-# rdflib's parser and its expressions both keep state while they run.
-_one_at_a_time = threading.RLock()
+# rdflib's parser keeps state while it runs.
+_one_at_a_time = threading.Lock()
 
 
 @functools.lru_cache(256)
@@ -65,7 +61,7 @@ class _Compiler:
             return _product(self.alternatives(node.p), self._condition(node.expr))
         if node.name == "Extend":
             return _product(
-                self.alternatives(node.p), [Body(calls=(_expression(node.expr, _term(node.var)),))]
+                self.alternatives(node.p), [Body(calls=(expression_call(node.expr, _term(node.var)),))]
             )
         if node.name == "Minus":
             removed = self._negatable(node.p2)
@@ -94,12 +90,12 @@ class _Compiler:
             return [Body()]
         if name == "ConditionalAndExpression":
             return _product(*map(self._condition, [expression.expr, *expression.other]))
-        if name == "ConditionalOrExpression" and _mentions_existence(expression):
+        if name == "ConditionalOrExpression" and mentions_existence(expression):
             return [body for part in (expression.expr, *expression.other) for body in self._condition(part)]
-        if name == "UnaryNot" and getattr(expression.expr, "name", None) in _EXISTENCE:
+        if name == "UnaryNot" and getattr(expression.expr, "name", None) in EXISTENCE:
             return self._condition(expression.expr, negated=True)
-        if name not in _EXISTENCE:
-            return [Body(calls=(_expression(expression, None),))]
+        if name not in EXISTENCE:
+            return [Body(calls=(expression_call(expression, None),))]
         if (name == "Builtin_NOTEXISTS") != negated:
             return [Body(absent=self._negatable(expression.graph))]
         return self.alternatives(expression.graph)
@@ -126,9 +122,6 @@ class _Compiler:
         raise CannotRun("a rule cannot use *, +, ? or ! in a path. Declare the property transitive")
 
 
-_EXISTENCE = ("Builtin_EXISTS", "Builtin_NOTEXISTS")
-
-
 def _product(*choices: list[Body]) -> list[Body]:
     found = [Body()]
     for choice in choices:
@@ -140,65 +133,5 @@ def _product(*choices: list[Body]) -> list[Body]:
     return found
 
 
-def _parts(expression: Any) -> list[Any]:
-    found: list[Any] = []
-    traverse(expression, visitPre=found.append)
-    return found
-
-
-def _mentions_existence(expression: Any) -> bool:
-    return any(isinstance(part, CompValue) and part.name in _EXISTENCE for part in _parts(expression))
-
-
-def _expression(expression: Any, output: str | None) -> Call:
-    parts = _parts(expression)
-    if _mentions_existence(expression):
-        raise CannotRun("EXISTS must be a FILTER's whole condition, or be joined to others by && or ||")
-    for part in parts:
-        if isinstance(part, CompValue) and part.name in _UNREPEATABLE:
-            raise CannotRun(f"{part.name.removeprefix('Builtin_')}() gives another value each time")
-    names = sorted({part for part in parts if isinstance(part, rdflib.Variable)})
-
-    def evaluate(terms: tuple[str, ...]) -> Any:
-        with _one_at_a_time:
-            return value(
-                FrozenBindings(QueryContext(), zip(names, map(_node, terms), strict=True)), expression
-            )
-
-    def holds(*terms: str) -> bool:
-        # In SPARQL, an error in an expression leaves the solution out.
-        try:
-            return EBV(evaluate(terms))
-        except Exception:
-            return False
-
-    def results(*terms: str) -> Iterator[str]:
-        try:
-            result = _term(evaluate(terms))
-        except Exception:
-            return
-        if len(result) > max(LONGEST_VALUE, *map(len, terms), 0):
-            raise ValueTooLong
-        yield result
-
-    inputs = tuple(map(_term, names))
-    return Call("SPARQL expression", results if output else holds, inputs, output, repr(parts[1:] or parts))
-
-
 def _term(node: Any) -> str:
-    if isinstance(node, rdflib.Variable):
-        return f"?{node}"
-    if isinstance(node, rdflib.BNode):
-        return f"?blank {node}"
-    if isinstance(node, rdflib.Literal):
-        return canonical(literal(str(node), node.datatype and iri(node.datatype), node.language))
-    if isinstance(node, rdflib.URIRef):
-        return iri(node)
-    raise CannotRun("it holds something that is not an RDF term")
-
-
-def _node(term: str) -> Any:
-    if not is_literal(term):
-        return rdflib.URIRef(term[1:-1]) if is_iri(term) else rdflib.BNode(term[2:])
-    text, datatype, lang = split_literal(term)
-    return rdflib.Literal(text, lang, datatype[1:-1] if term.endswith(">") else None)
+    return f"?blank {node}" if isinstance(node, rdflib.BNode) else term_of_node(node)

@@ -61,7 +61,7 @@ class Prover:
         if fact not in steps:
             quad = next(self._view.quads(*fact, by_value=True))
             return _asserted(quad[:3], quad[3])
-        rule, premises = steps[fact]
+        _, rule, premises = steps[fact]
         node = _inferred(fact, rule)
         if depth >= DEEPEST or self._room <= 0:
             return node | {"truncated": True}

@@ -85,8 +85,8 @@ def check_safe(body: Body, head: Iterable[Triple], known: Iterable[str] = ()) ->
 
 def readable_term(term: str) -> str:
     """A term as Protégé's rule tab shows it."""
-    if is_iri(term) and "#" in term and not any(term in space for space in _KEEP_PREFIX):
-        return local_name(term) or term
+    if is_iri(term) and local_name(term)[:1].isalpha() and not any(term in space for space in _KEEP_PREFIX):
+        return local_name(term)
     return short(term)
 
 

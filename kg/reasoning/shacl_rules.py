@@ -7,6 +7,7 @@ from kg.errors import BadInput
 from kg.reasoning.rule import THIS, Body, CannotRun, Rule, check_safe, fixed, readable_triple
 from kg.reasoning.source import Source
 from kg.reasoning.stored import RuleInfo
+from kg.sparql.prefixes import declared_prologue
 from kg.terms import Triple, is_blank, is_iri, literal, local_name, text_of
 from kg.vocab import OWL, RDFS, SH, TYPE
 
@@ -63,14 +64,7 @@ def _construct(source: Source, node: str) -> tuple[tuple[Body, ...], tuple[Tripl
     # rdflib takes a while to import, and many stores have no such rule.
     from kg.reasoning.construct import compile_construct
 
-    holders = list(source.values(node, SH.prefixes))
-    for holder in holders:
-        holders += [imported for imported in source.values(holder, OWL.imports) if imported not in holders]
-    prologue = "".join(
-        f"PREFIX {source.text(declaration, SH.prefix)}: <{source.text(declaration, SH.namespace)}> "
-        for holder in holders
-        for declaration in source.values(holder, SH.declare)
-    )
+    prologue = declared_prologue(source.values, node)
     return compile_construct(prologue + text_of(source.one(node, SH.construct)))
 
 

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 
+from kg.reasoning.difference import telling_apart
 from kg.reasoning.rule import CannotRun, Rule, check_safe
 from kg.reasoning.source import Source
 from kg.reasoning.stored import RuleInfo
@@ -59,7 +60,7 @@ class _Reader:
         rules = tuple(Rule(name, text, variant, conclusions) for variant in bodies(self._source, body))
         for rule in rules:
             check_safe(rule.body, rule.head)
-        return rules
+        return rules + tuple(telling_apart(rules))
 
     def _name(self, node: str, text: str) -> str:
         if label := self._source.text(node, RDFS.label):
