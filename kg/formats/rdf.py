@@ -2,12 +2,12 @@
 
 import contextlib
 import re
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable
 
 import pyoxigraph as ox
 
-from kg.errors import BadInput, NotAcceptable, UnsupportedFormat
+from kg.errors import BadInput, UnsupportedFormat
 from kg.formats.owl.functional import read_functional
 from kg.formats.owl.manchester import read_manchester
 from kg.formats.source import decode_source, fault_at, place_of
@@ -70,24 +70,18 @@ def read_rdf(
 
 def write_rdf(quads: Iterable[Quad], media_type: str) -> bytes:
     """For a syntax that has no graphs, the quads must all be in the unnamed one."""
-    data = ox.serialize(to_ox(quads), format=RDF_TYPES[media_type], prefixes=PREFIXES) or b""
-    # An XML parser would turn a bare carriage return into a line feed.
-    return data.replace(b"\r", b"&#13;") if RDF_TYPES[media_type] == ox.RdfFormat.RDF_XML else data
+    if RDF_TYPES[media_type] == ox.RdfFormat.RDF_XML:
+        from kg.formats.rdfxml import write_rdfxml
+
+        return write_rdfxml(quad[:3] for quad in quads)
+    return ox.serialize(to_ox(quads), format=RDF_TYPES[media_type], prefixes=PREFIXES) or b""
 
 
-def write_exactly(triples: Collection[Triple], media_type: str, name: str) -> bytes:
-    """A graph for people to open and edit. A syntax that cannot hold all of it is refused."""
+def write_module(triples: Iterable[Triple], media_type: str) -> bytes:
+    """A graph for people to open and edit, in an order that stays put."""
     if RDF_TYPES[media_type] == ox.RdfFormat.TURTLE:
         return write_turtle(triples).encode()
-    with contextlib.suppress(OSError, BadInput):
-        data = write_rdf(((*triple, UNNAMED) for triple in sorted(triples)), media_type)
-        if _outline(read_rdf(data, media_type)) == _outline(triples):
-            return data
-    raise NotAcceptable(f"{name} holds a property name or a character that {media_type} cannot. Use Turtle.")
-
-
-def _outline(statements: Iterable[Sequence[str]]) -> Counter[tuple[str, ...]]:
-    return Counter(tuple("_" if term[0] == "_" else term for term in terms[:3]) for terms in statements)
+    return write_rdf(((*triple, UNNAMED) for triple in sorted(triples)), media_type)
 
 
 def _declared(media_type: str | None) -> ox.RdfFormat | None:
@@ -137,12 +131,26 @@ def _read_xml(data: bytes, base: str | None, name: str) -> list[Quad]:
 def _read_json(text: str, base: str | None, name: str) -> list[Quad]:
     check_nesting(text, Syntax.JSON, name)
     quads = _parse(text, ox.RdfFormat.JSON_LD, base, name)
+    _check_nothing_dropped(text, len(quads), base, name)
     if not quads and '"' in text and '"@' not in text:
         raise BadInput(f"{name} is JSON with no @context, so it holds no triples. Send JSON-LD.")
     if len({quad[3] for quad in quads}) == 1 and any(quad[1:3] == (TYPE, OWL.Ontology) for quad in quads):
         # Protégé wraps an ontology in a graph of its own name.
         return [(s, p, o, UNNAMED) for s, p, o, _ in quads]
     return quads
+
+
+def _check_nothing_dropped(text: str, count: int, base: str | None, name: str) -> None:
+    """JSON-LD passes over an ill-formed IRI or language in silence. A key with no mapping is meant to go."""
+    with contextlib.suppress(SyntaxError):
+        everything = ox.parse(text, ox.RdfFormat.JSON_LD, base_iri=base, lenient=True)
+        meant = [str(quad) for quad in everything if ":" in quad.predicate.value]
+        for statement in meant if len(meant) > count else ():
+            try:
+                list(ox.parse(f"{statement} .", ox.RdfFormat.N_QUADS))
+            except SyntaxError as error:
+                cause = _POSITION.sub("", error.msg)
+                raise BadInput(f"{name}: the statement {statement[:300]} would be lost: {cause}.") from None
 
 
 def _parse(text: str, syntax: ox.RdfFormat, base: str | None, name: str) -> list[Quad]:

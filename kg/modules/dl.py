@@ -13,7 +13,7 @@ from typing import Literal
 from kg.errors import MissingExtra
 from kg.modules.content import split
 from kg.modules.health import Finding
-from kg.terms import Triple, nquads, short
+from kg.terms import Triple, is_iri, local_name, nquads, short
 from kg.vocab import OWL, SH, SQWRL, SWRL, SWRLA, TYPE, UNNAMED
 
 Reasoner = Literal["hermit", "pellet"]
@@ -57,13 +57,22 @@ def check_dl(triples: list[Triple], reasoner: Reasoner, timeout: float) -> Itera
         answer := re.search(r"(?:Classes equivalent to|Found \w+ unsatisfiable).*\n?", output)
     ):
         yield Finding("dl", "error", f"{name} cannot check the ontologies: {_cause(errors + output)}.")
-    elif classes := [
-        line for line in output[answer.end() :].split() if not re.search(r"[:#]Nothing>?$", line)
-    ]:
-        detail = f"{name} finds that nothing can be an instance of {', '.join(sorted(classes))}."
-        yield Finding("unsatisfiable", "error", detail, None, [term for term in classes if term[0] == "<"])
+    elif classes := _classes(output[answer.end() :].split(), kept):
+        detail = f"{name} finds that nothing can be an instance of {', '.join(map(short, classes))}."
+        yield Finding("unsatisfiable", "error", detail, None, list(filter(is_iri, classes)))
     else:
         yield Finding("dl", "info", f"{name} finds the ontologies consistent, with no unsatisfiable class.")
+
+
+def _classes(names: list[str], triples: list[Triple]) -> list[str]:
+    """HermiT prints IRIs. Pellet prints a prefix of its own making, which stays if it could mean two terms."""
+    terms = {term for s, _, o in triples for term in (s, o) if is_iri(term)} | {OWL.Nothing}
+    found = set()
+    for name in names:
+        whole = f"<{name.strip('<>')}>"
+        matches = [whole] if whole in terms else [t for t in terms if local_name(t) == name.partition(":")[2]]
+        found.add(matches[0] if len(matches) == 1 else name)
+    return sorted(found - {OWL.Nothing})
 
 
 def _for_reasoner(triples: list[Triple], reasoner: Reasoner) -> tuple[list[Triple], int]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from kg.errors import BadInput, TocsinError
-from kg.formats.rdf import write_exactly
+from kg.formats.rdf import write_module
 from kg.modules.catalog import CATALOG, write_catalog
 from kg.modules.checkout import Checkout, Pulled, replace_file
 from kg.modules.content import Content
@@ -60,7 +60,7 @@ def write_folder(
                 status = "unchanged"
             elif ours is None or force or (known and ours == known.fingerprint):
                 media_type = ENDINGS.get(Path(file).suffix.lower(), ENDINGS[".ttl"])
-                replace_file(folder / file, write_exactly(module.triples, media_type, module.graph))
+                replace_file(folder / file, write_module(module.triples, media_type))
                 status = "written"
             else:
                 status = "edited" if known and theirs == known.fingerprint else "conflict"

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError, WithJsonSch
 
 from kg.access import Role
 from kg.errors import BadInput
-from kg.formats.rdf import write_exactly
+from kg.formats.rdf import write_module
 from kg.modules.catalog import CATALOG, write_catalog
 from kg.modules.document import Upload
 from kg.modules.pull import ENDINGS
@@ -111,4 +111,4 @@ def read_module(context: Context, name: str) -> Response:
     ending = PurePosixPath(name).suffix
     media_type = ENDINGS.get(ending) or negotiate(_MEDIA_TYPES)
     triples = context.graph.modules.triples(name.removesuffix(ending) if ending in ENDINGS else name)
-    return Response(write_exactly(triples, media_type, name), mimetype=media_type, headers={"Vary": "Accept"})
+    return Response(write_module(triples, media_type), mimetype=media_type, headers={"Vary": "Accept"})

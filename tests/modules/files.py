@@ -1,7 +1,8 @@
-"""Small ontologies for tests, and a comparison that owes nothing to Tocsin's own."""
+"""Small ontologies for tests, and a comparison of graphs by pyoxigraph's canonical form."""
 
 import pyoxigraph as ox
 
+from kg.modules.content import split
 from kg.terms import to_ox
 from tests.served import PROLOGUE
 
@@ -22,9 +23,12 @@ def edit(path, old, new, count=1):
 
 
 def canonical(statements):
-    dataset = ox.Dataset(to_ox((*statement[:3], "") for statement in statements))
-    dataset.canonicalize(ox.CanonicalizationAlgorithm.UNSTABLE)
-    return set(map(str, dataset))
+    """Part by part, since many alike parts at once take pyoxigraph exponential time."""
+    ground, parts = split(tuple(statement[:3]) for statement in statements)
+    datasets = [ox.Dataset(to_ox((*triple, "") for triple in part)) for part in parts]
+    for dataset in datasets:
+        dataset.canonicalize(ox.CanonicalizationAlgorithm.UNSTABLE)
+    return tuple(sorted([*map(" ".join, ground), *("\n".join(sorted(map(str, d))) for d in datasets)]))
 
 
 def rule(name, body, head):

@@ -9,7 +9,7 @@ from kg.modules.check import check
 from tests.modules.files import rule, write
 from tests.served import tocsin
 
-SOUND = ':Fire a owl:Class ; rdfs:label "fire" ; skos:definition "Something burns." .\n'
+SOUND = ':Fire a owl:Class ; rdfs:label "blaze" ; skos:definition "Something burns." .\n'
 needs_java = pytest.mark.skipif(not shutil.which("java"), reason="Java is not installed")
 
 
@@ -31,7 +31,7 @@ def test_the_exit_status_suits_a_ci_job(tmp_path):
 
 
 def test_each_fault_is_named_and_a_broken_file_hides_no_other(tmp_path):
-    body = SOUND + ':Blaze a owl:Class ; rdfs:label "fire" ; rdfs:subClassOf [ owl:unionOf (:Fire :Fier) ] .'
+    body = SOUND + ':Blaze a owl:Class ; rdfs:label "blaze" ; rdfs:subClassOf [ owl:unionOf (:Fire :Fier) ] .'
     body += ":Bare a owl:Class ; owl:disjointWith :Fire . :x a :Bare, :Fire ."
     body += rule("unsafe", [(":Fire", "x")], [(":Blaze", "y")])
     body += """[] a swrl:Imp ; swrl:head () ; swrl:body (
@@ -43,7 +43,7 @@ def test_each_fault_is_named_and_a_broken_file_hides_no_other(tmp_path):
     assert details(findings, "undeclared") == "Used and not declared: <http://example.org/o#Fier>."
     assert details(findings, "missing-label") == "No label: Bare, x."
     assert details(findings, "missing-definition") == "No definition: Bare, Blaze."
-    assert '"fire" is on 2 terms' in details(findings, "shared-label")
+    assert '"blaze" is on 2 terms' in details(findings, "shared-label")
     assert "unsafe cannot be run" in details(findings, "rule")
     assert "magic" in details(findings, "rule")
     assert "Bare" in details(findings, "refused")

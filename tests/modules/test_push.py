@@ -78,7 +78,7 @@ def test_blank_nodes_match_exactly_when_graphs_are_isomorphic():
             )
             for _ in range(chance.randint(1, 5))
         ]
-        fingerprint, oracle = Content.of(triples).fingerprint, frozenset(canonical(triples))
+        fingerprint, oracle = Content.of(triples).fingerprint, canonical(triples)
         assert seen.setdefault(fingerprint, oracle) == oracle
         names = dict(zip(nodes, chance.sample(nodes, len(nodes)), strict=True))
         renamed = [tuple(names.get(term, term) for term in triple) for triple in reversed(triples)]
@@ -167,7 +167,7 @@ def test_a_pull_keeps_edits_and_strangers_and_removes_what_is_gone(modules, tmp_
     assert "c.ttl" not in (folder / "catalog-v001.xml").read_text()
 
 
-def test_the_dry_run_tells_of_keys_violations_and_translations(graph, tmp_path):
+def test_the_dry_run_tells_of_keys_and_violations(graph, tmp_path):
     graph.update(
         PROLOGUE
         + """INSERT DATA { <urn:e:1> a ecu:Emergencia ; ecu:tieneCategoria ecu:incendio .
@@ -189,15 +189,22 @@ def test_the_dry_run_tells_of_keys_violations_and_translations(graph, tmp_path):
         graph.modules.push(file, dry_run=True)
     assert {v["focus"] for v in refusal.value.extra["impact"]["violations"]} == {"urn:e:1", "urn:e:2"}
 
-    file = tmp_path / "m/mappings-firefighters-healthcare.ttl"
-    write(file, "", "https://w3id.org/tocsin/mappings/firefighters-healthcare")
-    changed = graph.modules.push(file, dry_run=True).impact["translations"]
-    (p0,) = (c for c in changed if c["before"]["output"] == "P0" and c["before"]["outcome"] == "equivalent")
-    assert p0["sender"] == "firefighters"
-    assert p0["after"]["outcome"] != "equivalent"
     assert graph.commit == commit
     with graph.read() as view:
         assert view.objects("<urn:e:1>", ECU.claveEfectiva) == [ECU.claveRoja]
+
+
+def test_the_dry_run_tells_of_translations(modules, tmp_path):
+    agency = '<{}> tocsin:agencyCode "{}" . :{} a owl:Class .'
+    modules.push(write(tmp_path / "a.ttl", agency.format(A, "fire", "Engine"), A))
+    modules.push(write(tmp_path / "b.ttl", agency.format(B, "police", "Truck"), B))
+    changes = modules.push(
+        write(tmp_path / "c.ttl", ":Engine owl:equivalentClass :Truck .", C), dry_run=True
+    ).impact
+    assert [(c["sender"], c["before"]["outcome"], c["after"]["output"]) for c in changes["translations"]] == [
+        ("fire", "explained", "Truck"),
+        ("police", "explained", "Engine"),
+    ]
 
 
 def test_a_commit_reads_as_axioms_and_rules(modules, tmp_path):
