@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kg import demo as demo_data
+from kg.browsing.service import Browser
 from kg.bundled.seed import bundled_change
 from kg.calls.service import Calls
 from kg.engine import Engine
@@ -51,6 +52,7 @@ class KnowledgeGraph(Engine):
             self.calls = Calls(self)
             self.incidents = Incidents(self)
             self.mappings = Mappings(self, self.vocabulary)
+            self.browser = Browser(self, self.vocabulary)
             if demo:
                 demo_data.load(self)
         except BaseException:

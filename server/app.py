@@ -15,7 +15,7 @@ from kg_server.admission import Admission
 from kg_server.compression import compressed
 from kg_server.monitoring import Monitor
 from kg_server.problems import problem_reply
-from kg_server.routing import Context, Route, load_routes, read_body, read_query
+from kg_server.routing import Context, OwnPath, Route, load_routes, read_body, read_query
 from kg_server.wire import Environ, Headers, Reply, json_reply
 
 #: A body of known length up to this is handed over in one piece, which granian sends much faster.
@@ -32,6 +32,7 @@ class Application:
         self._flask.config["MAX_FORM_MEMORY_SIZE"] = graph.settings[MAX_BODY_MB] << 20
         # An identifier in a path may hold two slashes, as a URL does.
         self._flask.url_map.merge_slashes = False
+        self._flask.url_map.converters["own"] = OwnPath
         self._flask.extensions["monitor"] = self._monitor
         for entry in load_routes():
             self._flask.add_url_rule(

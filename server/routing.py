@@ -9,6 +9,7 @@ from typing import Any, TypeVar, get_type_hints
 import msgspec
 from flask import Response, request
 from pydantic import BaseModel, ValidationError
+from werkzeug.routing import PathConverter
 
 from kg.access import Caller, Role
 from kg.errors import BadInput, NotAcceptable
@@ -20,6 +21,7 @@ __all__ = [
     "JSON",
     "ROUTES",
     "Context",
+    "OwnPath",
     "Route",
     "json_response",
     "load_routes",
@@ -58,6 +60,14 @@ class Route:
     parameters: Mapping[str, str]
     #: It is called without Flask's request context, which costs more than a small query does.
     direct: bool
+
+
+class OwnPath(PathConverter):
+    """`<own:name>`: any path outside the API, which may be that of one of Tocsin's own IRIs."""
+
+    regex = r"(?!api/|static/)[^/].*?"
+    part_isolating = False
+    weight = 1000
 
 
 ROUTES: list[Route] = []

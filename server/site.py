@@ -13,8 +13,11 @@ from kg.errors import NotFound
 
 STATIC = Path(__file__).parent / "static"
 
-#: Third-party files come from installed packages: the folder under /static/vendor, and its module.
-_VENDORED = {"leaflet": "xstatic.pkg.leaflet"}
+#: Third-party files come from installed packages: the folder under /static/vendor, the package, its folder.
+_VENDORED = [
+    ("leaflet", "xstatic.pkg.leaflet", "data"),
+    ("ace", "django_static_ace_builds", "static/ace-builds"),
+]
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data: blob:; font-src 'self'; "
     "connect-src 'self'; worker-src 'self'; manifest-src 'self'; base-uri 'none'; form-action 'self'; "
@@ -32,7 +35,8 @@ _NEEDED_OFFLINE = (
 def _files() -> dict[str, Path]:
     """Requests are looked up here and never joined to a path."""
     roots = {"": STATIC} | {
-        f"vendor/{name}/": Path(import_module(module).BASE_DIR) for name, module in _VENDORED.items()
+        f"vendor/{name}/": Path(import_module(package).__path__[0], folder)
+        for name, package, folder in _VENDORED
     }
     return {
         prefix + path.relative_to(root).as_posix(): path

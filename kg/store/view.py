@@ -97,6 +97,23 @@ class View:
         query = self._matching(s, p, o, by_value=False)
         return int(self.db.execute(f"SELECT count(*) {query[0]}", query[1]).fetchall()[0][0]) if query else 0
 
+    def count_subjects(self, p: str, o: str) -> int:
+        query = self._matching(None, p, o, by_value=False)
+        rows = (
+            self.db.execute(f"SELECT count(DISTINCT s) {query[0]}", query[1]).fetchall() if query else [[0]]
+        )
+        return int(rows[0][0])
+
+    def predicates(self, s: str | None = None, o: str | None = None) -> list[str]:
+        """Those that a subject or an object has. It takes one look-up for each predicate in the store."""
+        known = self.db.execute("SELECT name FROM names WHERE NOT is_graph ORDER BY name").fetchall()
+        return [p for (p,) in known if self.has(s, p, o)]
+
+    def subjects_starting(self, start: str) -> Iterator[str]:
+        if query := self._matching(None, None, None, by_value=False):
+            sql = f"SELECT DISTINCT s {query[0]} AND s >= ? AND s < ?"
+            yield from (s for (s,) in self.rows(sql, [*query[1], start, f"{start}\U0010ffff"]))
+
     def has(self, s: str | None = None, p: str | None = None, o: str | None = None) -> bool:
         query = self._matching(s, p, o, by_value=False)
         return query is not None and bool(

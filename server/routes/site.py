@@ -2,6 +2,9 @@
 
 from flask import Response, request
 
+from kg.terms import iri
+from kg.vocab import MSG
+from kg_server.linked_data import RDF, page_or_rdf
 from kg_server.routing import Context, route
 from kg_server.site import file_response, offline_worker_response, page_response
 
@@ -10,13 +13,18 @@ HTML = ("text/html",)
 
 @route("GET", "/", None, produces=HTML)
 @route("GET", "/map", None, produces=HTML)
-@route("GET", "/messages", None, produces=HTML)
 @route("GET", "/calls", None, produces=HTML)
 @route("GET", "/query", None, produces=HTML)
 @route("GET", "/modules", None, produces=HTML)
 def page(context: Context) -> Response:
     """Open a page of the site."""
     return page_response(request.path.strip("/") or "home")
+
+
+@route("GET", "/messages", None, produces=[*HTML, *RDF])
+def messages_page(context: Context) -> Response:
+    """Open the messages page, or with a token read the RDF of the module whose IRI has this path."""
+    return page_or_rdf(context, iri(MSG.base.rstrip("#")), page="messages", default=HTML[0])
 
 
 @route("GET", "/static/<path:name>", None, produces=("*/*",))

@@ -91,7 +91,7 @@ export const facts = (pairs) =>
   h("dl.facts", pairs.filter(([, value]) => value || value === 0).map(([name, value]) => [h("dt", name), h("dd", value)]));
 
 /** `entries` is a list of [label, panel]. The arrow keys move between the tabs. */
-export function tabs(entries, onChoose = () => {}) {
+export function tabs(entries, onChoose = () => {}, first = 0) {
   const choose = (chosen) => {
     entries.forEach(([, panel], index) => {
       buttons[index].ariaSelected = String(index === chosen);
@@ -111,7 +111,7 @@ export function tabs(entries, onChoose = () => {}) {
     const handlers = { onclick: () => choose(index), onkeydown: (event) => step(event, index) };
     return h("button", { type: "button", role: "tab", ...handlers }, label);
   });
-  choose(0);
+  choose(first);
   return h(".tabs", h("div", { role: "tablist" }, buttons), entries.map(([, panel]) => panel));
 }
 

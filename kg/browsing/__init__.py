@@ -1,0 +1,1 @@
+"""Looking around the store: one resource's description, names for IRIs, and counts."""

@@ -1,0 +1,66 @@
+// Home. Each panel loads by itself, and the counts over the whole store are asked for last.
+
+import { commitLine } from "../../parts/commits.js";
+import { termSearch } from "../../parts/typeahead.js";
+import { api } from "../../shell/api.js";
+import { fill, h } from "../../shell/dom.js";
+import { lang, number, t } from "../../shell/strings.js";
+import { card, emptyState, load } from "../../shell/widgets.js";
+import { categoryChart, keyChart } from "./charts.js";
+import { thingsToTry } from "./tries.js";
+
+const COMMITS = 6;
+
+function figure(name, href) {
+  const value = h("span.figure", { "aria-busy": true }, "…");
+  const show = async (count) => {
+    fill(value, await count.then(number, () => h("abbr", { title: t("home.uncounted") }, "?")));
+    value.ariaBusy = null;
+  };
+  return { show, element: h("a", { href, "data-figure": name }, value, h("span", t(`home.${name}`))) };
+}
+
+async function latestCommits() {
+  const { commits } = await api.get("/api/v1/commits", { limit: COMMITS });
+  if (!commits.length) return emptyState("clock", t("home.commits.none"), t("home.commits.next"));
+  return [
+    h("ol.plain-list", commits.map((commit) => commitLine({ ...commit, inferred: 0, retracted: 0 }))),
+    h("a", { href: "/modules?tab=history" }, t("home.commits.all")),
+  ];
+}
+
+export default async (main) => {
+  const agencies = api.get("/api/v1/agencies", { lang }).then((answer) => answer.agencies);
+  const figures = {
+    emergencies: figure("emergencies", "/query?name=counts-by-key"),
+    agencies: figure("agencies", "/modules?tab=mappings"),
+    terms: figure("terms", "/modules"),
+    rules: figure("rules", "/modules?tab=rules"),
+    asserted: figure("asserted", "/query"),
+    inferred: figure("inferred", "/query"),
+  };
+  const [keys, categories, commits] = [h(".panel"), h(".panel"), h(".panel")];
+  fill(
+    main,
+    h("section.hero", h("div", h("h1", t("tagline")), h("p", t("home.lead"))), termSearch()),
+    h("section.tries", { "aria-label": t("home.try") }, thingsToTry(agencies)),
+    h("section.card.figures", { "aria-label": t("home.holds") }, Object.values(figures).map(({ element }) => element)),
+    h(".panels", card(t("home.byKey"), keys), card(t("home.byCategory"), categories), card(t("home.commits"), commits)),
+  );
+
+  const termCount = ({ modules }) => modules.reduce((sum, one) => sum + one.classes + one.properties + one.individuals, 0);
+  const light = Promise.all([
+    load(commits, latestCommits),
+    figures.agencies.show(agencies.then((list) => list.filter(({ code }) => code).length)),
+    figures.terms.show(api.get("/api/v1/modules").then(termCount)),
+    figures.rules.show(api.get("/api/v1/rules").then(({ rules }) => rules.filter(({ enabled }) => enabled).length)),
+  ]);
+  const emergencies = () => light.then(() => api.get("/api/v1/counts/emergencies"));
+  const counted = emergencies();
+  const counts = () => counted.catch(emergencies);
+  const triples = Promise.allSettled([counted]).then(() => api.get("/api/v1/counts/triples"));
+  load(keys, async () => keyChart(await counts()));
+  load(categories, async () => categoryChart(await counts()));
+  figures.emergencies.show(counted.then(({ total }) => total));
+  for (const name of ["asserted", "inferred"]) figures[name].show(triples.then((answer) => answer[name]));
+};
