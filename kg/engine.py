@@ -14,6 +14,7 @@ from kg.errors import BadInput, Unavailable, UnusableFolder
 from kg.index.followers import Followers
 from kg.reasoning.catalogue import worth_listing
 from kg.reasoning.explanation import Proof, explain
+from kg.reasoning.program import Program
 from kg.reasoning.prolog import prolog_program
 from kg.reasoning.sqwrl import Table, answer_in_worker
 from kg.reasoning.stored import RuleInfo
@@ -164,6 +165,11 @@ class Engine:
         with self.read() as view:
             triple = parse_term(s), parse_term(p), parse_term(o)
             return explain(view, self._index.rules.program, triple, caller)
+
+    @property
+    def program(self) -> Program:
+        """The rules in force, for finding proofs in a view that is already open."""
+        return self._index.rules.program
 
     def rules(self) -> list[RuleInfo]:
         """The SWRL and SHACL rules that the store holds, and any axiom that cannot be used."""

@@ -101,7 +101,7 @@ class Calls:
         with self._engine.read() as view:
             subject = _existing(view, identifier)
             call = state.details(view, subject, caller)
-            program = self._engine.writer.rules.program
+            program = self._engine.program
             call["reason"]["rules"] = [
                 {"key": key, **proof["rule"]}
                 for key in call["rule_keys"]
