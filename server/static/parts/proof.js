@@ -4,7 +4,7 @@ import { api } from "../shell/api.js";
 import { h } from "../shell/dom.js";
 import { t } from "../shell/strings.js";
 import { badge, button, dialog, load } from "../shell/widgets.js";
-import { HOME, RDF_TYPE, namesOf, termView } from "./terms.js";
+import { HOME, namesOf, termView } from "./terms.js";
 
 const OPEN_LEVELS = 4;
 
@@ -13,7 +13,7 @@ const termsOf = (step) => [step.triple ?? [], step.premises.flatMap(termsOf)].fl
 export const graphName = (iri) => iri?.replace(HOME, "") ?? t("graph.unnamed");
 
 function statement([s, p, o], names) {
-  return h("span.statement", termView(s, names), " ", h("i", p === RDF_TYPE ? t("isA") : termView(p, names)), " ", termView(o, names));
+  return h("span.statement", termView(s, names), " ", h("i", termView(p, names)), " ", termView(o, names));
 }
 
 function stepView(step, names, depth) {

@@ -2,7 +2,7 @@
 
 import { api } from "../shell/api.js";
 import { h } from "../shell/dom.js";
-import { lang, loadStrings } from "../shell/strings.js";
+import { hasString, lang, loadStrings, t } from "../shell/strings.js";
 import { keyBadge } from "../shell/widgets.js";
 
 await loadStrings("parts");
@@ -64,7 +64,8 @@ export function literalView({ value, datatype, "xml:lang": language }) {
 export function termView(term, names) {
   const node = parseTerm(term);
   if (node.type === "literal") return literalView(node);
-  const text = nameText(names[term] ?? { short: term });
+  const name = names[term] ?? { short: term };
+  const text = !name.label && hasString(`standard.${name.short}`) ? t(`standard.${name.short}`) : nameText(name);
   return iriLink(node.type === "uri" ? node.value : term, text);
 }
 

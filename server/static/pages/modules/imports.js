@@ -47,11 +47,19 @@ function place(nodes) {
   return [columns.length * COLUMN - (COLUMN - WIDTH) + 2 * MARGIN, rows * ROW - (ROW - HEIGHT) + 2 * MARGIN];
 }
 
+function reaches(start, goal, avoided) {
+  const reached = new Set([start]);
+  for (const node of reached) for (const needed of node.needs) if (needed.column < node.column && needed !== avoided) reached.add(needed);
+  return start.column < avoided.column && reached.has(goal);
+}
+
+/** An import that others already imply is drawn only while its module is pointed at. */
 function arrow(from, to) {
   const [x1, y1, x2, y2] = [from.x, from.y + HEIGHT / 2, to.x + WIDTH + 2, to.y + HEIGHT / 2];
   const bend = (COLUMN - WIDTH) / 2;
   const d = `M${x1} ${y1}C${x1 - bend} ${y1} ${x2 + bend} ${y2} ${x2} ${y2}m6-4l-6 4 6 4`;
-  return { ends: [from, to], element: svg("path.import", { d }) };
+  const implied = from.needs.some((other) => other !== to && reaches(other, to, from));
+  return { ends: [from, to], element: svg("path.import", { d, class: implied && "implied" }) };
 }
 
 export function importGraph(shown, all) {

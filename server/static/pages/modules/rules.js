@@ -25,7 +25,7 @@ function clauses(rule, terms) {
     }
     const values = (inside.match(ARGUMENT) ?? []).map(word);
     const isBuiltIn = name.startsWith("swrlb:") || values.length > 2;
-    const words = isBuiltIn ? [h("code", whole)] : [values[0], values.length === 1 && t("isA"), word(name), values[1]];
+    const words = isBuiltIn ? [h("code", whole)] : [values[0], values.length === 1 && t("standard.rdf:type"), word(name), values[1]];
     sides.at(-1).push(words.filter(Boolean).map((each) => [each, " "]));
   }
   // What the pattern does not cover, such as a class expression, must not drop out of the reading.

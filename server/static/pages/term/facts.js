@@ -7,6 +7,7 @@ import { number, t } from "../../shell/strings.js";
 import { badge, button } from "../../shell/widgets.js";
 
 const FIRST_SHOWN = 8;
+const STRUCTURE = /^(rdf:(first|rest)|owl:annotated|swrl:|sh:)/;
 
 function group({ predicate, values, count, count_capped: capped }, { term, names }, incoming) {
   const triple = (other) => (incoming ? [other, predicate, term] : [term, predicate, other]);
@@ -32,7 +33,7 @@ function group({ predicate, values, count, count_capped: capped }, { term, names
     "div",
     h(
       "dt",
-      predicate === RDF_TYPE ? t(incoming ? "term.instances" : "isA") : termView(predicate, names),
+      incoming && predicate === RDF_TYPE ? t("term.instances") : termView(predicate, names),
       count > FIRST_SHOWN && h("small.muted.clipped", capped ? t("term.moreThan", { count }) : number(count)),
     ),
     h("dd", list, onward.some(Boolean) && h(".row", onward)),
@@ -40,8 +41,12 @@ function group({ predicate, values, count, count_capped: capped }, { term, names
 }
 
 export function factList(described, side) {
-  // Types lead, and what a module declares comes before the standard annotations.
-  const rank = ({ predicate }) => (predicate === RDF_TYPE ? 0 : described.names[predicate].kind ? 1 : 2);
+  const incoming = side === "links";
+  // Types lead, and names and definitions, which the heading shows already, come last.
+  const rank = ({ predicate, values }) => (predicate === RDF_TYPE ? 0 : /@[\w-]+$/.test(values[0].term) ? 2 : 1);
   const groups = described[side].toSorted((a, b) => rank(a) - rank(b));
-  return h("dl.statements", groups.map((each) => group(each, described, side === "links")));
+  const list = (some) => some.length > 0 && h("dl.statements", some.map((each) => group(each, described, incoming)));
+  const isStructure = ({ predicate }) => incoming && STRUCTURE.test(described.names[predicate].short);
+  const structure = list(groups.filter(isStructure));
+  return [list(groups.filter((each) => !isStructure(each))), structure && h("details", h("summary.muted", t("term.structure")), structure)];
 }
