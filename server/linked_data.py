@@ -2,7 +2,7 @@
 
 from flask import Response, request
 
-from kg.formats.rdf import write_exactly
+from kg.formats.rdf import write_module
 from kg.modules.pull import ENDINGS
 from kg_server.admission import token_sent
 from kg_server.routing import Context, negotiate
@@ -21,7 +21,7 @@ def page_or_rdf(context: Context, term: str, *, page: str = "term", default: str
         context.graph.tokens.caller(token_sent(context.environ))
         infer = request.args.get("infer", "").lower() != "false"
         triples, whole = context.graph.browser.triples(term, infer=infer)
-        response = Response(write_exactly(triples, media_type, term), mimetype=media_type)
+        response = Response(write_module(triples, media_type), mimetype=media_type)
         if not whole:
             response.headers["Tocsin-Truncated"] = "true"
     response.vary.add("Accept")
