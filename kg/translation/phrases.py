@@ -9,7 +9,8 @@ from kg.translation.passage import Doubt, Mention, Passage
 
 #: A word alone must be this long for a slip in it to be mended. Within a longer name, its neighbours vouch.
 _LONG_WORD = 6
-_LONG_GAP = 4
+#: Tokens between two words of a name, as in "Incendie-et-de-Secours".
+_LONG_GAP = 7
 
 
 class _Step(NamedTuple):

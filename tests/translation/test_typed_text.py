@@ -42,6 +42,7 @@ def test_every_name_of_every_agency_finds_its_own_term(bundled):
         ("firefighters", "RE: your call", []),
         ("firefighters", "plate AB-123-CD on the N118, bus 10-1", []),
         ("firefighters", "fire the engine", []),
+        ("police", "Officier-de-la-police-judiciaire", [("Officier-de-la-police-judiciaire", "equivalent")]),
         ("firefighters", "a water barrier", [("water barrier", "ambiguous")]),
         ("firefighters", "1 eu, il a eu mal", [("eu", "broader")]),
         ("firefighters", "a lorry from the EU", [("EU", "ambiguous")]),
