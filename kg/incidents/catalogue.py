@@ -70,6 +70,11 @@ def find_choice(view: View, of_class: str, text: str, agency: str) -> str | None
     return None
 
 
+def agency_labels(view: View) -> dict[str, dict[str, str]]:
+    modules = list(view.quads(None, TOCSIN.agencyCode))
+    return {text_of(code): labels(view.about(module), RDFS.label) for module, _, code, _ in modules}
+
+
 def code_labels(view: View, code: str, agency: str) -> dict[str, str]:
     for module in _modules_of(view, agency):
         for term in module.subjects(SKOS.notation, literal(code)):

@@ -8,7 +8,7 @@ from typing import Any
 from kg.engine import Engine
 from kg.incidents.attachments import Attachments
 from kg.incidents.basemap import open_basemap
-from kg.incidents.catalogue import choices, incident_codes, layer_kinds
+from kg.incidents.catalogue import agency_labels, choices, incident_codes, layer_kinds
 from kg.incidents.checks import check_write
 from kg.incidents.danger import DangerZone
 from kg.incidents.emergencies import Emergencies
@@ -69,6 +69,7 @@ class Incidents:
             return {
                 "layers": {name: {"labels": kind.labels, "zoom": kind.zoom} for name, kind in kinds.items()},
                 "agency": settings[RADIO_CODE_AGENCY],
+                "agencies": agency_labels(view),
                 "codes": incident_codes(view, settings[RADIO_CODE_AGENCY]),
                 "statuses": choices(view, INC.UnitStatus),
                 "unit_types": choices(view, INC.UnitType),

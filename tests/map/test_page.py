@@ -82,7 +82,7 @@ def test_the_radios_questions_are_answered_without_a_tap(open_map, district):
     )
     district.post("/api/v1/messages", json={"from": "police", "to": ["bomberos"], "text": markup})
     expect(marker).to_be_in_viewport()
-    expect(page.locator(".message").first).to_contain_text(markup)
+    expect(page.locator(".message", has_text=markup)).to_have_count(1)
     marker.click()
     expect(page.locator(".popup")).to_contain_text(markup)
 

@@ -55,13 +55,12 @@ def test_signing_in_shows_what_the_role_allows_and_signing_out_forgets(server, v
     expect(page.locator(".radio")).to_contain_text("Aucune intervention en cours")
     page.get_by_label("Langue").select_option("English")
     expect(page.locator("nav a")).to_have_text(["Home", "Map", "Messages", "Query", "Modules"])
+    assert page.evaluate("caches.match('/api/v1/incidents').then(Boolean)")
     page.locator(".account").click()
     page.get_by_role("button", name="Sign out").click()
     expect(page.get_by_label("Access token")).to_be_visible()
-    assert page.evaluate("async () => [localStorage['tocsin.token'], await caches.has('tocsin-data')]") == [
-        None,
-        False,
-    ]
+    assert page.evaluate("localStorage['tocsin.token']") is None
+    assert page.evaluate("caches.match('/api/v1/incidents').then(Boolean)") is False
 
 
 def test_text_stays_text_and_a_key_is_a_word_and_a_shape(server, visit):

@@ -199,7 +199,7 @@ export class Chart {
       let marker = this.#markers.get(`${group} ${key}`);
       if (!marker) {
         marker = L.marker(position, { icon: markerIcon(symbol), zIndexOffset: layer }).addTo(this.map);
-        marker.on("click keypress", () => (this.onTap ? this.onTap(marker.getLatLng()) : marker.open()));
+        marker.on("click keypress", () => marker.open());
         marker.getElement().dataset.group = group;
         this.#markers.set(`${group} ${key}`, marker);
       } else {

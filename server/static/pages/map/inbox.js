@@ -3,7 +3,7 @@
 import { follow, path } from "../../shell/api.js";
 import { h } from "../../shell/dom.js";
 import { can, user } from "../../shell/session.js";
-import { clock, t } from "../../shell/strings.js";
+import { clock, inLanguage, t } from "../../shell/strings.js";
 import { badge, iconButton } from "../../shell/widgets.js";
 import { markTreated } from "./edits.js";
 import { fetchAndKeep, kept } from "./link.js";
@@ -12,6 +12,8 @@ import { patch } from "./patch.js";
 import { scene } from "./scene.js";
 
 const SHOWN = 20;
+
+const isPressing = ({ criticality, state }) => criticality === "extreme" && state !== "treated";
 
 function message(one, agency) {
   const isTreated = one.state === "treated" || outbox.effects("message").some(({ id }) => id === one.id);
@@ -22,7 +24,7 @@ function message(one, agency) {
       ".grow",
       h(
         ".row",
-        h("strong", one.from),
+        h("strong", inLanguage(scene.legend.agencies[one.from]) ?? one.from),
         h("small.muted", clock(one.sent)),
         one.status !== "actual" && badge(t(`message.${one.status}`), "info"),
         one.criticality === "extreme" && badge(t("message.extreme"), "bad"),
@@ -51,7 +53,7 @@ export function inboxPanel() {
     patch(
       element,
       h("header", h("h3", t("inbox")), untreated > 0 && badge(untreated, "info"), h("a", { href: "/messages" }, t("inbox.write"))),
-      h(".side-body", messages?.length ? messages.map((one) => message(one, agency)) : h("p.muted", empty)),
+      h(".side-body", messages?.length ? [...messages].sort((one, other) => isPressing(other) - isPressing(one)).map((one) => message(one, agency)) : h("p.muted", empty)),
     );
   };
   let reading = kept(listed).then((answer) => (messages = answer?.data.messages)).then(show);

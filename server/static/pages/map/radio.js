@@ -102,5 +102,6 @@ export function radioPanel(chart) {
     water(chart, situation),
     h(".answer-pair", post(chart, incident), wind(situation.weather)),
     others.length > 0 && answer("others", null, chips(chart, others)),
+    incident.details && answer("details", null, h("p", incident.details)),
   ];
 }
