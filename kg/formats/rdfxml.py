@@ -25,7 +25,7 @@ _RESERVED = {
 def read_rdfxml(root: Element, data: bytes, base: str | None, name: str) -> list[ox.Quad]:
     if RDF.base not in root.nsmap.values():
         raise UnsupportedFormat(f"{name} is XML with the root {root.tag}, and neither RDF/XML nor OWL/XML.")
-    etree.strip_tags(root, etree.Comment, etree.ProcessingInstruction)  # type: ignore[arg-type]
+    etree.strip_tags(root, etree.Comment, etree.ProcessingInstruction)
     plain = etree.tostring(root, encoding="utf-8")
     try:
         return list(ox.parse(plain, ox.RdfFormat.RDF_XML, base_iri=base))
@@ -45,7 +45,7 @@ def write_rdfxml(triples: Iterable[Triple]) -> bytes:
                 raise ValueError(p)
             statement = etree.SubElement(descriptions[s], f"{{{name[1]}}}{name[2]}")
             if is_iri(o) or is_blank(o):
-                statement.attrib.update(_reference(o, "resource"))
+                statement.attrib.update(list(_reference(o, "resource").items()))
                 continue
             statement.text, datatype, lang = split_literal(o)
         except ValueError:

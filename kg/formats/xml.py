@@ -45,7 +45,11 @@ def parse_xml(data: bytes, name: str = "The document", max_depth: int = MAX_DEPT
         _check_entities(text, name)
     # huge_tree lifts libxml2's own caps on depth and on the size of one text, such as an attachment.
     parser = etree.XMLParser(
-        encoding="utf-8", resolve_entities="internal", no_network=True, load_dtd=False, huge_tree=True
+        encoding="utf-8",
+        resolve_entities="internal",  # type: ignore[arg-type]
+        no_network=True,
+        load_dtd=False,
+        huge_tree=True,
     )
     try:
         root = etree.fromstring(text.encode(errors="replace"), parser)

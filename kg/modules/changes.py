@@ -14,7 +14,7 @@ from kg.reasoning.swrl import swrl_rules
 from kg.store.commit import Delta
 from kg.store.view import View
 from kg.terms import Quad, Triple, is_blank, text_of
-from kg.vocab import OWL, RDF, RDFS, SH, SWRL, SWRLA, TYPE, UNNAMED
+from kg.vocab import OBO, OWL, RDF, RDFS, SH, SWRL, SWRLA, TYPE, UNNAMED
 from kg.vocabulary.annotations import use_of
 
 KINDS = ("rule", "axiom", "shape", "annotation", "fact")
@@ -29,9 +29,10 @@ class Statement(NamedTuple):
     graph: str
     #: Its triples, or its text if that is known already.
     body: Part | str
+    labels: dict[str, str] | None = None
 
     def to_json(self) -> dict[str, Any]:
-        text = self.body if isinstance(self.body, str) else phrase(self.body)
+        text = self.body if isinstance(self.body, str) else phrase(self.body, self.labels)
         return {
             "change": self.change,
             "kind": self.kind,
@@ -49,7 +50,8 @@ def statements(delta: Delta, view: View, caller: Caller) -> list[Statement]:
         new, old = Content.of(added.get(graph, ())), Content.of(removed.get(graph, ()))
         found += _statements("removed", graph, old - new, variables, notes)
         found += _statements("added", graph, new - old, variables, notes)
-    return found
+    labels = _labels(delta, view)
+    return [statement._replace(labels=labels) for statement in found] if labels else found
 
 
 def summarise(found: list[Statement], limit: int) -> dict[str, Any]:
@@ -78,6 +80,14 @@ def by_graph(quads: Iterable[Quad]) -> dict[str, list[Triple]]:
     for s, p, o, g in quads:
         found[g].append((s, p, o))
     return dict(found)
+
+
+def _labels(delta: Delta, view: View) -> dict[str, str]:
+    """Labels for the classes and properties whose IRIs, as in BFO, are only numbers."""
+    terms = {
+        term for quads in (delta.added, delta.removed) for quad in quads for term in quad[:3] if term in OBO
+    }
+    return {term: text_of(label) for term in terms if (label := view.value(term, RDFS.label))}
 
 
 def _declared(kind: str, delta: Delta, view: View) -> set[str]:

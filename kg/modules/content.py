@@ -100,7 +100,7 @@ def key_of(part: Part) -> str:
     links = {node: {end for end in ends if is_blank(end[1])} for node, ends in edges.items()}
     leaves = [node for node, ends in links.items() if len(ends) == 1]
     while leaves and len(links) > 2:
-        inner = {}
+        inner: dict[str, None] = {}
         for leaf in leaves:
             for way, to in links.pop(leaf):
                 back = ("<" if way[0] == ">" else ">") + way[1:]

@@ -1,7 +1,7 @@
 """Triples in the words of Protégé's own views: `Fire SubClassOf sends some Unit`."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from kg.reasoning.rule import readable_term
 from kg.terms import Triple, is_blank, text_of
@@ -57,14 +57,15 @@ _DEEPEST = 12
 _LONGEST = 1000
 
 
-def phrase(triples: Iterable[Triple]) -> str:
-    """One line for a triple, or for the triples that blank nodes tie together."""
-    text = _Phraser(sorted(triples)).whole()
+def phrase(triples: Iterable[Triple], labels: Mapping[str, str] | None = None) -> str:
+    """One line for a triple, or for the triples that blank nodes tie together. `labels` stand in for IRIs."""
+    text = _Phraser(sorted(triples), labels or {}).whole()
     return text if len(text) <= _LONGEST else f"{text[:_LONGEST]}…"
 
 
 class _Phraser:
-    def __init__(self, triples: list[Triple]) -> None:
+    def __init__(self, triples: list[Triple], labels: Mapping[str, str]) -> None:
+        self._labels = labels
         self._triples = triples
         self._about: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for s, p, o in triples:
@@ -80,7 +81,7 @@ class _Phraser:
     def _triple(self, s: str, p: str, o: str) -> str:
         if p == TYPE and o in FRAMES:
             return f"{FRAMES[o]}: {self._term(s, 0)}"
-        verb = "Type" if p == TYPE else VERBS.get(p) or readable_term(p)
+        verb = "Type" if p == TYPE else VERBS.get(p) or self._term(p, 0)
         return f"{self._term(s, 1)} {verb} {self._term(o, 0)}"
 
     def _root(self, node: str) -> str:
@@ -103,7 +104,7 @@ class _Phraser:
 
     def _term(self, term: str, depth: int) -> str:
         if not is_blank(term):
-            return readable_term(term)
+            return f"'{self._labels[term]}'" if term in self._labels else readable_term(term)
         about = self._about.get(term)
         if not about or term in self._said or depth > _DEEPEST:
             return "[…]" if about else "[]"

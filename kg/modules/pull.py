@@ -50,7 +50,8 @@ def write_folder(
     checkout = Checkout(folder)
     local = _local_modules(folder, checkout)
     taken = {path.name.casefold() for path in folder.iterdir()}
-    results, catalog = [], {}
+    results = []
+    catalog: dict[str, str] = {}
     try:
         for module in modules:
             known = checkout.modules.get(module.graph)

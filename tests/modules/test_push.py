@@ -210,11 +210,14 @@ def test_the_dry_run_tells_of_translations(modules, tmp_path):
 def test_a_commit_reads_as_axioms_and_rules(modules, tmp_path):
     body = RESTRICTION + rule("big", [(":Fire", "x")], [(":Big", "x")])
     body += '[] a owl:AllDisjointClasses ; owl:members (:B :A) . :Fire rdfs:label "fuego"@es . :f :at [ :lat 1 ] .'
+    body += ':Fire rdfs:subClassOf obo:BFO_0000015 . obo:BFO_0000015 rdfs:label "process" .'
     modules.push(write(tmp_path / "a.ttl", body, A))
     assert {(change["kind"], change["text"]) for change in modules.show(1)["changes"]} == {
         ("rule", "big: Fire(?x) -> Big(?x)"),
         ("axiom", f"Ontology: <{A}>"),
         ("axiom", "Fire SubClassOf sends some Unit"),
+        ("axiom", "Fire SubClassOf 'process'"),
+        ("annotation", "'process' rdfs:label \"process\""),
         ("axiom", "DisjointClasses: A, B"),
         ("annotation", 'Fire rdfs:label "fuego"@es'),
         ("fact", "f at [lat 1]"),

@@ -23,7 +23,7 @@ def is_owlxml(root: Element) -> bool:
 
 def read_owlxml(root: Element, data: bytes, base: str | None, name: str) -> list[Triple]:
     check_depth(root, name, MAX_EXPRESSION_NESTING)
-    etree.strip_tags(root, etree.Comment, etree.ProcessingInstruction)  # type: ignore[arg-type]
+    etree.strip_tags(root, etree.Comment, etree.ProcessingInstruction)
     reader = _Reader(root, data, base, name)
     return to_triples(reader.ontology(), reader.fault)
 
