@@ -59,7 +59,7 @@ class Calls:
             text, analysis
         )
 
-    def post(self, call: Call, *, caller: Caller = LOCAL) -> dict[str, Any]:
+    def post(self, call: Call, *, caller: Caller = LOCAL, dry_run: bool = False) -> dict[str, Any]:
         """Stores a call, or updates the one with its id. The answer quotes only the text that was sent."""
         caller.require(Role.OPERATOR, "Recording a call")
         analysis, subject = self._analyser.analyse(call.text), emergency(call.id)
@@ -75,6 +75,7 @@ class Calls:
             plan,
             caller=caller,
             message=f"Record call {call.id}",
+            dry_run=dry_run,
             composed=True,
             inspect=lambda trial: state.summary(trial.after, subject),
         )

@@ -30,6 +30,12 @@ def record_call(context: Context, body: Call) -> dict[str, Any]:
     return context.graph.calls.post(body, caller=context.caller)
 
 
+@route("POST", "/api/v1/calls/preview", Role.OPERATOR)
+def preview_call(context: Context, body: Call) -> dict[str, Any]:
+    """Get the answer that recording this call would give, with its key. Nothing is stored."""
+    return context.graph.calls.post(body, caller=context.caller, dry_run=True)
+
+
 @route("POST", "/api/v1/calls/analyse", Role.READER)
 def analyse_call(context: Context, body: Transcript) -> dict[str, Any]:
     """Find a transcript's category, people, places and deciding words. Nothing is stored."""
