@@ -24,6 +24,7 @@ def main() -> None:
 
         timed("Dry run of POLARISCO with its imports", "push", polarisco, "--dry-run")
         timed("Push of POLARISCO with its imports", "push", polarisco)
+        pushed = server.get("/health").json()["commit"]
         timed("The same push again", "push", polarisco)
         timed("Pull of every module", "pull", pulled)
         ecu = pulled / "ecu911.ttl"
@@ -31,6 +32,7 @@ def main() -> None:
         timed("Dry run of one edited rule", "push", ecu, "--dry-run")
         timed("Push of one edited rule", "push", ecu)
         timed("Its revert", "revert", server.get("/health").json()["commit"])
+        timed("Revert of the push of POLARISCO", "revert", pushed)
         timed("Check of POLARISCO", "check", polarisco, status=1)
 
 

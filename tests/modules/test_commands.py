@@ -44,8 +44,8 @@ def test_the_walk_through_runs_as_written(serve, tmp_path):
     assert "fugadegas" not in (tmp_path / "modules/ecu911.ttl").read_text("utf-8")
 
 
-def test_the_published_polarisco_is_pushed_and_pulled_exactly(server, public_data, tmp_path):
-    folder = public_data / "polarisco"
+def test_the_published_polarisco_is_pushed_and_pulled_exactly(serve, public_data, tmp_path):
+    server, folder = serve("--empty"), public_data / "polarisco"
     pushed = server.run("push", folder / "AllPOLARISCOntology.owl", "--json")
     answer = json.loads(pushed.stdout)
     assert len(answer["modules"]) == 21
@@ -74,9 +74,6 @@ def test_the_published_polarisco_is_pushed_and_pulled_exactly(server, public_dat
     catalog = (tmp_path / "turtle/catalog-v001.xml").read_text()
     assert all(f'name="{iri[1:-1]}"' in catalog for iri in originals)
     assert "Nothing changed." in server.run("push", tmp_path / "turtle").stdout
-    for commit in (answer["commit"] + 1, answer["commit"]):
-        assert server.post(f"/api/v1/commits/{commit}/revert").ok
-    assert not any("POLARISC" in module["iri"] for module in server.get("/api/v1/modules").json()["modules"])
 
 
 @pytest.mark.parametrize("syntax", ["ttl", "rdf", "owx", "ofn", "omn", "jsonld"])

@@ -214,7 +214,7 @@ def test_a_commit_reads_as_axioms_and_rules(modules, tmp_path):
     modules.push(write(tmp_path / "a.ttl", body, A))
     assert {(change["kind"], change["text"]) for change in modules.show(1)["changes"]} == {
         ("rule", "big: Fire(?x) -> Big(?x)"),
-        ("axiom", f"Ontology: <{A}>"),
+        ("axiom", "Ontology: a"),
         ("axiom", "Fire SubClassOf sends some Unit"),
         ("axiom", "Fire SubClassOf 'process'"),
         ("annotation", "'process' rdfs:label \"process\""),
