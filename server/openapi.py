@@ -30,11 +30,6 @@ _PROBLEM_SCHEMA = {
     },
 }
 _FORM_SCHEMA = {"type": "object", "properties": {"query": _TEXT, "update": _TEXT}}
-_EXAMPLES = {
-    "application/sparql-query": "SELECT * WHERE { ?s ?p ?o } LIMIT 10",
-    "application/sparql-update": 'INSERT DATA { <urn:example:a> <urn:example:says> "hello" }',
-    "text/turtle": '<urn:example:a> <urn:example:says> "hello" .',
-}
 
 
 def template(entry: Route) -> str:
@@ -160,10 +155,10 @@ def _content(media_type: str, model: type[BaseModel] | None) -> dict[str, Any]:
     if model:
         return {"schema": _models()[0][model]}
     if media_type == FORM:
-        return {"schema": _FORM_SCHEMA}
+        return {"schema": _FORM_SCHEMA, "example": {"query": "SELECT * WHERE { ?s ?p ?o } LIMIT 10"}}
     if media_type.endswith("json") or media_type.startswith("multipart/"):
         return {"schema": {"type": "object"}}
-    return {"schema": _TEXT} | ({"example": _EXAMPLES[media_type]} if media_type in _EXAMPLES else {})
+    return {"schema": _TEXT}
 
 
 def _never_null(field: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import signal
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable
 from multiprocessing import util
 from typing import Any
@@ -22,6 +23,7 @@ from kg.settings import MAX_STREAMS, QUEUE_LENGTH, Settings
 from kg_server.app import Application
 
 _GRACE_SECONDS = 10
+_QUERY_GRACE_SECONDS = 2
 
 
 def serve(open_graph: Callable[[], KnowledgeGraph], host: str, port: int, settings: Settings) -> None:
@@ -86,6 +88,10 @@ def _end_streams_on_signal(graph: KnowledgeGraph) -> None:
     def watch(receiver: socket.socket, _sender: Any) -> None:
         receiver.recv(1)
         graph.feed.close()
+        # A query that is still running by then gets 503, rather than being killed along with the server.
+        time.sleep(_QUERY_GRACE_SECONDS)
+        graph.followers.close()
+        graph.exports.pool.close()
 
     receiver, sender = socket.socketpair()
     sender.setblocking(False)

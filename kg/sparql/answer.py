@@ -1,16 +1,18 @@
 """A serialised answer on its way from a worker to its reader."""
 
+import re
 from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from kg.errors import PastLimit
+from kg.errors import NotAcceptable, PastLimit
 from kg.settings import DISK_RESERVE_MB, Settings
 from kg.sparql.spool import Spool
 from kg.workers import link
 
 _CHUNK = 1 << 16
+_NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 #: What a task that writes to an `Output` returns: the media type, and the bytes that it has not emitted.
 Ending = tuple[str, bytes]
@@ -31,7 +33,7 @@ class Output:
         self._begun = False
 
     def write(self, data: bytes) -> int:
-        self._pending += faithful(data, self._media_type)
+        self._pending += _as_xml(data) if self._media_type.endswith("results+xml") else data
         if len(self._pending) >= _CHUNK:
             if not self._begun:
                 link.emit(self._media_type.encode())
@@ -47,9 +49,11 @@ class Output:
         return self._media_type, bytes(self._pending)
 
 
-def faithful(data: bytes, media_type: str) -> bytes:
-    """pyoxigraph writes a literal's carriage return into XML as it is, and XML parsers drop those."""
-    return data.replace(b"\r", b"&#13;") if media_type.endswith("+xml") else data
+def _as_xml(data: bytes) -> bytes:
+    """pyoxigraph leaves a literal's control characters bare. XML drops a carriage return, and forbids the rest."""
+    if _NOT_XML.search(data):
+        raise NotAcceptable("The result holds a control character that XML cannot. Ask for JSON.")
+    return data.replace(b"\r", b"&#13;")
 
 
 def collect(

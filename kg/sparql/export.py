@@ -7,21 +7,18 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-import pyoxigraph as ox
-
 from kg.access import Caller
 from kg.formats.rdf import RDF_TYPES
 from kg.settings import Settings
-from kg.sparql.answer import Answer, Ending, Output, collect, faithful
+from kg.sparql.answer import Answer, Ending, Output, collect
+from kg.sparql.serialise import BATCH, write_quads
 from kg.store.facts import FactReader
 from kg.store.folder import Folder
 from kg.store.view import View
-from kg.terms import Quad, nquads, to_ox
-from kg.vocab import INFERRED, PREFIXES, UNNAMED, is_restricted
+from kg.terms import Quad
+from kg.vocab import INFERRED, UNNAMED, is_restricted
 from kg.workers.pool import Pool
 
-_BATCH = 2_000
-_LINES = (ox.RdfFormat.N_QUADS, ox.RdfFormat.N_TRIPLES)
 #: An export's work is bounded by the store's size, so the limit of a query would only stop honest ones.
 _SECONDS = 6 * 3600
 
@@ -47,10 +44,10 @@ class Exports:
 
     def answer(self, export: Export, whole: bool = False) -> Answer:
         with self._facts.read() as view:
-            quads = list(islice(_quads(view, export), _BATCH))
-        if len(quads) < _BATCH:
-            _write(iter(quads), export.media_type, output := BytesIO())
-            return Answer(export.media_type, faithful(output.getvalue(), export.media_type))
+            quads = list(islice(_quads(view, export), BATCH))
+        if len(quads) < BATCH:
+            write_quads(iter(quads), export.media_type, output := BytesIO())
+            return Answer(export.media_type, output.getvalue())
         stream = self.pool.stream(_export, lambda _: (self._folder.facts, export), _SECONDS)
         return collect(stream, self._folder.indexes, self._settings, whole)
 
@@ -61,7 +58,7 @@ def visible_graphs(view: View, caller: Caller) -> list[str]:
 
 def _export(facts: Path, export: Export) -> Ending:
     with closing(FactReader(facts)) as reader, reader.read() as view:
-        _write(_quads(view, export), export.media_type, output := Output(export.media_type))
+        write_quads(_quads(view, export), export.media_type, output := Output(export.media_type))
     return output.ending()
 
 
@@ -74,14 +71,3 @@ def _quads(view: View, export: Export) -> Iterator[Quad]:
     for graph in dict.fromkeys([*graphs, *([INFERRED] if export.inferred else [])]):
         quads = view.within(graph).quads()
         yield from quads if named else ((s, p, o, UNNAMED) for s, p, o, _ in quads)
-
-
-def _write(quads: Iterator[Quad], media_type: str, output: Output | BytesIO) -> None:
-    syntax = RDF_TYPES[media_type]
-    batches = iter(lambda: list(islice(quads, _BATCH)), [])
-    if syntax in _LINES:
-        for batch in batches:
-            output.write(nquads(batch).encode())
-    else:
-        parsed = (quad for batch in batches for quad in to_ox(batch))
-        ox.serialize(parsed, output, syntax, prefixes=PREFIXES)  # type: ignore[arg-type]

@@ -15,6 +15,8 @@ from kg.sparql.federation import federate
 from kg.sparql.geometry import FUNCTIONS
 from kg.sparql.partners import Partners
 from kg.sparql.scanner import check_limits, explain
+from kg.sparql.serialise import RDF_XML, write_quads
+from kg.terms import from_ox
 
 Result = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
 
@@ -44,7 +46,10 @@ def serialised(ref: IndexRef, query: Query, partners: Partners | None) -> Ending
     result = evaluate(open_index(ref), query, partners)
     if isinstance(result, ox.QueryTriples):
         output = Output(media_type := query.triples_type or _refuse("triples", "text/turtle"))
-        result.serialize(output, ox.RdfFormat.from_media_type(media_type))  # type: ignore[arg-type]
+        if media_type == RDF_XML:
+            write_quads((from_ox(ox.Quad(*triple)) for triple in result), media_type, output)
+        else:
+            result.serialize(output, ox.RdfFormat.from_media_type(media_type))  # type: ignore[arg-type]
     else:
         output = Output(media_type := query.solutions_type or _refuse("rows", ", ".join(SOLUTION_TYPES)))
         result.serialize(output, SOLUTION_TYPES[media_type])  # type: ignore[arg-type]

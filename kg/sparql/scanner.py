@@ -7,6 +7,7 @@ from itertools import accumulate
 import pyoxigraph as ox
 
 from kg.errors import BadInput, PastLimit
+from kg.sparql.named import kind_of
 
 MAX_NESTING = 256
 MAX_CHAIN = 2_000
@@ -36,6 +37,8 @@ _DEPTH = dict.fromkeys(["(", "[", "{", "<<"], 1) | dict.fromkeys([")", "]", "}",
 #: Declarations as nearly everyone writes them, so that a long list of them costs one match.
 _PLAIN_PROLOGUE = re.compile(rf"(?:\s*+(?i:prefix) ++[\w-]*+: *+{_IRI})*+")
 _OX_PLACE = re.compile(r"error at (\d+):(\d+): (.*)", re.DOTALL)
+#: A sentence among the tokens that pyoxigraph says it expected.
+_OX_REMARK = re.compile(r"(?:^expected (?:one of )?|, )([A-Z][A-Za-z]*(?: [A-Za-z*]+){2,})")
 
 
 class Scanner:
@@ -139,9 +142,13 @@ def explain(error: SyntaxError, text: str) -> BadInput:
     shown = "".join(text.split("\n")[line - 1 : line])
     if "Prefix not found" in reason:
         reason = "a prefix is not declared"
-    elif len(reason) > 120 or reason == "expected OPTIONAL":
+    elif remark := _OX_REMARK.search(reason):
+        reason = remark[1]
+    elif kind_of(text) == "update":
+        reason = "this is an update, and was sent as a query"
+    elif len(reason) > 60 or "[_]" in reason or reason in ("expected OPTIONAL", "expected CONSTRUCT"):
         # The parser lists every character that it would have taken, or the longest keyword that it tried.
-        reason = "this is not SPARQL"
+        reason = "this is not valid SPARQL"
     near = shown[max(column - 31, 0) : column + 20].strip()
     return _syntax_error(line, column, f"{reason}, near {near!r}" if near else reason)
 

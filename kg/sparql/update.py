@@ -17,8 +17,10 @@ from kg.sparql.update_syntax import VARIABLE, Manage, Modify, Operation, change_
 from kg.store.change import Change
 from kg.store.view import View
 from kg.terms import Quad, Triple, blank, canonical, is_blank, is_iri, is_literal
-from kg.vocab import UNNAMED
+from kg.vocab import RDF, UNNAMED
 from kg.write.authorise import authorise_graphs
+
+_UNTAGGED = (f'"^^{RDF.langString}', f'"^^{RDF.dirLangString}')
 
 
 class Update(NamedTuple):
@@ -99,6 +101,8 @@ class _Draft:
         if isinstance(term, ox.Triple) or (isinstance(term, ox.Literal) and term.direction):
             raise BadInput(f"{str(term)[:200]} is RDF 1.2. Tocsin stores RDF 1.1.")
         text = str(term)
+        if text.endswith(_UNTAGGED):
+            raise BadInput(f"{text[:200]} is not a literal: that datatype needs a language tag.")
         if made is None or not isinstance(term, ox.BlankNode):
             return text
         # pyoxigraph takes the argument of BNODE for the label, which would join the nodes of separate updates.

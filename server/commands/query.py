@@ -76,7 +76,7 @@ def command(
             if form in ("json", "xml"):
                 sys.stdout.buffer.write(b"\n")
         elif kind != "update":
-            _print_result(json.load(response))
+            _print_result(json.load(response), text)
         else:
             print_receipt(json.load(response), dry_run)
 
@@ -175,7 +175,7 @@ def _run_sqwrl(client: Client, text: str, form: str) -> None:
     headers = {"Content-Type": "text/plain; charset=utf-8"}
     response = client.request("POST", "/api/v1/sqwrl", data=text.encode(errors="replace"), headers=headers)
     if form == "table":
-        _print_result(response.json())
+        _print_result(response.json(), text)
     elif form == "json":
         print_json(response.json())
     else:
@@ -183,11 +183,15 @@ def _run_sqwrl(client: Client, text: str, form: str) -> None:
         click.echo(rows.serialize(format=ox.QueryResultsFormat.from_extension(form)), nl=False)
 
 
-def _print_result(result: dict[str, Any]) -> None:
+def _print_result(result: dict[str, Any], text: str) -> None:
     if "boolean" in result:
         click.echo(str(result["boolean"]).lower())
         return
     names, rows = result["head"]["vars"], result["results"]["bindings"]
+    if re.search(r"(?i)select\s*(distinct\s*)?\*", text):
+        # The server sorts the variables of SELECT *, which turns ?s ?p ?o round.
+        written = re.findall(r"[?$](\w+)", text)
+        names = sorted(names, key=[*written, *names].index)
     if names:
         print_table(names, [[_cell(row[name]) if name in row else "" for name in names] for row in rows])
     click.echo(f"{len(rows):,} row{'' if len(rows) == 1 else 's'}", err=True)

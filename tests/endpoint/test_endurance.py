@@ -94,6 +94,19 @@ def test_overload_gets_503_with_retry_after_and_the_queue_stays_bounded(serve):
     assert ask(server, "ASK {}").json()["boolean"]
 
 
+def test_sigterm_answers_a_running_query_and_leaves_no_worker(serve):
+    server = serve("--empty")
+    server.update(SEED)
+    with ThreadPoolExecutor(1) as threads:
+        slow = threads.submit(ask, server, ENDLESS)
+        until(lambda: gauge(server, "tocsin_workers_busy") == 1)
+        time.sleep(0.5)
+        family = psutil.Process(server.process.pid).children(recursive=True)
+        assert server.stop() == 0
+    assert slow.result().status_code == 503
+    assert psutil.wait_procs(family, 10)[1] == []
+
+
 def test_a_query_past_the_memory_cap_is_stopped(server):
     doubled = " ".join(f"BIND (CONCAT(?v{n}, ?v{n}) AS ?v{n + 1})" for n in range(29))
     response = ask(

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from xml.etree import ElementTree
 
 import pyoxigraph as ox
 import pytest
@@ -15,7 +16,8 @@ from tests.served import PROLOGUE, free_port, tocsin
 
 FRIEND = "https://friend.example"
 EXACT = """@prefix xsd: <http://www.w3.org/2001/XMLSchema#> .
-<urn:x:s> <http://x.example/p> "01"^^xsd:int , 1.50 , "ñ\\r\\n\\"<&"@es , [ <http://x.example/q> ( 1 ) ] ."""
+<urn:x:s> <http://x.example/p> "01"^^xsd:int , 1.50 , "ñ\\r\\n\\"<&"@es ,
+    [ a <urn:x:10-0> ; <http://x.example/q> ( 1 ) ] ."""
 FIRE = "INSERT DATA { <urn:x:fire> a ecu:Emergencia ; ecu:tieneCategoria ecu:incendio }"
 KEY = "SELECT ?key { <urn:x:fire> ecu:tieneClave ?key }"
 
@@ -81,6 +83,18 @@ def test_each_rdf_syntax_gives_a_construct_and_gives_a_graph_back_exactly(server
     assert exact_form(server.get("/store?graph=urn:x:copy").content, "text/turtle") == exact_form(
         EXACT, "text/turtle"
     )
+
+
+def test_xml_answers_are_well_formed_and_exact_or_refused(server):
+    built = ask(server, "CONSTRUCT { <urn:x:s> a <urn:x:10-0> ; rdfs:label 'a\\rb' } {}", "application/xml")
+    assert ElementTree.fromstring(built.content).findtext(".//{*}label") == "a\rb"
+    rows = ask(server, "SELECT ('a\\rb' AS ?text) {}", "application/xml")
+    assert ElementTree.fromstring(rows.content).findtext(".//{*}literal") == "a\rb"
+    for query in ("SELECT ('\\b' AS ?text) {}", "CONSTRUCT { <urn:x:s> <urn:x:1> 1 } {}"):
+        assert ask(server, query, "application/xml").status_code == 406
+    whole = server.get("/api/v1/export", headers={"Accept": "application/rdf+xml"}).content
+    lines = server.get("/api/v1/export", headers={"Accept": "application/n-triples"}).content
+    assert len(list(ox.parse(whole, ox.RdfFormat.RDF_XML))) == lines.count(b"\n") > 2000
 
 
 def test_infer_false_leaves_inferences_out_and_a_faulty_switch_is_refused(server):
@@ -159,6 +173,7 @@ def test_a_syntax_error_names_its_line(server, field, text, line):
         "INSERT { <urn:x:s> <urn:x:p> ?t } WHERE { BIND (<<( <urn:x:a> <urn:x:b> 1 )>> AS ?t) }",
         "INSERT { <urn:x:s> <urn:x:p> ?t } WHERE { BIND ('a'@en--ltr AS ?t) }",
         "INSERT { <urn:x:s> <urn:x:p> ?t } WHERE { BIND (geof:sfWithim(1, 2) AS ?t) }",
+        "INSERT { <urn:x:s> <urn:x:p> ?t } WHERE { BIND (STRDT('a', rdf:langString) AS ?t) }",
         "INSERT DATA { <urn:x:s> <urn:x:p> ?o }",
     ],
 )
