@@ -34,3 +34,9 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
+
+# The tests of pretrained models skip without it.
+.venv/installed-nlp: .venv/installed-dev
+	$(BIN)/python -m pip install --quiet torch==2.13.0
+	$(BIN)/python -m pip install --quiet --editable '.[nlp]'
+	touch $@

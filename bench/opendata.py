@@ -78,7 +78,6 @@ def main() -> None:
         stored = int(server.select(COUNT)[0]["n"])
         print(f"SPARQL then counted {stored:,} records, in {time.perf_counter() - start:.1f} s")
         run_import(server, path, "the same file again")
-        print(f"server CPU time in all: {sum(psutil.Process(server.process.pid).cpu_times()[:2]):.1f} s")
 
 
 if __name__ == "__main__":

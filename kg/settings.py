@@ -134,6 +134,19 @@ CALLS_TIME_ZONE = Setting(
 CALLS_MIN_CONFIDENCE = Setting(
     "calls_min_confidence", 0.5, "The probability under which a call's category is left unknown."
 )
+CALLS_EMBEDDING_MODEL = Setting(
+    "calls_embedding_model", "", "A Hugging Face sentence encoder that joins in choosing a call's category."
+)
+CALLS_ZERO_SHOT_MODEL = Setting(
+    "calls_zero_shot_model", "", "A Hugging Face zero-shot classifier, asked when the others are unsure."
+)
+CALLS_ZERO_SHOT_THRESHOLD = Setting(
+    "calls_zero_shot_threshold", 0.7, "The score at which its answer is taken."
+)
+CALLS_ZERO_SHOT_ONLY = Setting("calls_zero_shot_only", False, "Leave every category to the zero-shot model.")
+CALLS_ENTITY_MODEL = Setting(
+    "calls_entity_model", "", "A Hugging Face token classifier that finds more people and places."
+)
 NEAR_RADIUS_M = Setting("near_radius_m", 300.0, "Metres within which a hydrant, a school or a unit is near.")
 OPEN_WATER_RADIUS_M = Setting("open_water_radius_m", 500.0, "Metres within which open water is near.")
 BUILDING_RADIUS_M = Setting("building_radius_m", 150.0, "Metres within which a building is near.")
@@ -164,16 +177,3 @@ PUBLIC_MESSAGES = Setting(
 )
 ENVELOPE_MB = Setting("envelope_mb", 8, "Size of one CAP or EDXL envelope.")
 ENVELOPE_PASSAGES = Setting("envelope_passages", 5000, "Pieces of prose to translate in one envelope.")
-CALLS_EMBEDDING_MODEL = Setting(
-    "calls_embedding_model", "", "A Hugging Face sentence encoder that joins in choosing a call's category."
-)
-CALLS_ZERO_SHOT_MODEL = Setting(
-    "calls_zero_shot_model", "", "A Hugging Face zero-shot classifier, asked when the others are unsure."
-)
-CALLS_ZERO_SHOT_THRESHOLD = Setting(
-    "calls_zero_shot_threshold", 0.7, "The score at which its answer is taken."
-)
-CALLS_ZERO_SHOT_ONLY = Setting("calls_zero_shot_only", False, "Leave every category to the zero-shot model.")
-CALLS_ENTITY_MODEL = Setting(
-    "calls_entity_model", "", "A Hugging Face token classifier that finds more people and places."
-)

@@ -16,13 +16,19 @@ from kg.terms import Quad, literal
 from kg.vocab import DCTERMS, ECU, GEO, PERSONAL, RDFS, TYPE, UNNAMED
 
 #: People, and places, that get a node. With a fixed set of nodes, erasure finds those of earlier versions.
-MAX_NODES = 20
+_MAX_NODES = 20
 
 _TRUE = literal(True)
 
 
-def own_nodes(call: str, kind: str) -> list[str]:
-    return [f"{call[:-1]}#{kind}-{number}>" for number in range(1, MAX_NODES + 1)]
+def personal_subjects(view: View, call: str) -> list[str]:
+    """Whatever the personal graph may describe for a call, now or in its history."""
+    linked = view.objects(call, ECU.involucraPersona) + view.objects(call, ECU.tieneUbicacion)
+    return list(dict.fromkeys([call, *_own_nodes(call, "person"), *_own_nodes(call, "place"), *linked]))
+
+
+def _own_nodes(call: str, kind: str) -> list[str]:
+    return [f"{call[:-1]}#{kind}-{number}>" for number in range(1, _MAX_NODES + 1)]
 
 
 class Draft:
@@ -109,7 +115,7 @@ class Draft:
             ("person", ECU.involucraPersona, ECU.Persona, ECU.nombrePersona, persons),
             ("place", ECU.tieneUbicacion, ECU.Ubicacion, RDFS.label, places),
         ]:
-            nodes = own_nodes(subject, kind)
+            nodes = _own_nodes(subject, kind)
             for node in set(nodes).intersection(known.get(link, ())):
                 self._drop([(subject, link, node), (node, TYPE, class_), (node, naming, None)])
             for node, mention in zip(nodes, mentions, strict=False):

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from kg.access import LOCAL, Caller, Role
 from kg.calls import state
 from kg.calls.batches import Outcome, write_what_passes
-from kg.calls.draft import Draft
+from kg.calls.draft import Draft, personal_subjects
 from kg.calls.forms import Call, Correction
 from kg.calls.history.records import MOST_IN_A_BATCH, OpenDataRow, store_rows
 from kg.calls.language.analysis import Analysis
@@ -27,7 +27,8 @@ from kg.settings import (
 )
 from kg.store.change import Change
 from kg.store.view import View
-from kg.vocab import DCTERMS, ECU, PERSONAL
+from kg.terms import literal
+from kg.vocab import DCTERMS, ECU, PERSONAL, UNNAMED
 
 if TYPE_CHECKING:
     from kg.calls.language.analyser import Analyser
@@ -44,7 +45,7 @@ class Calls:
             raise BadInput("The setting calls_time_zone takes a name such as America/Guayaquil.") from None
         if any(engine.settings[setting] for setting in _PRETRAINED):
             # A model that is slow to load, or cannot be, should hold up the start and not the first call.
-            self.analyse("hola")
+            self.analyse("")
 
     @cached_property
     def _analyser(self) -> "Analyser":
@@ -124,6 +125,23 @@ class Calls:
         )
         return dict(receipt.inspection) | {"commit": receipt.commit, "warnings": receipt.warnings}
 
+    def erase(self, identifier: str, *, caller: Caller = LOCAL) -> dict[str, Any]:
+        """Removes the transcript, names and unlisted places from the store and its history, for good."""
+        caller.require(Role.ADMIN, "Erasing personal data")
+        with self._engine.read() as view:
+            subject = _existing(view, identifier)
+            subjects = personal_subjects(view, subject)
+            marked = view.has(subject, ECU.datosBorrados)
+        now = literal(datetime.now(self._zone).replace(microsecond=0))
+        receipt = self._engine.erase(
+            PERSONAL,
+            subjects,
+            caller=caller,
+            message=f"Erase the personal data of call {identifier}",
+            change=Change(add=[] if marked else [(subject, ECU.datosBorrados, now, UNNAMED)]),
+        )
+        return self.read(identifier, caller=caller) | {"commit": receipt.commit, "warnings": receipt.warnings}
+
     def review_queue(self, limit: int = 50, offset: int = 0) -> dict[str, Any]:
         """The open calls that need a person's eye, most severe first."""
         with self._engine.read() as view:
@@ -161,5 +179,5 @@ def _existing(view: View, identifier: str) -> str:
 def _loaded(view: View, call: Call, fingerprint: str) -> bool:
     subject = emergency(call.id)
     return view.has(subject, ECU.datosBorrados) or view.within(PERSONAL).has(
-        subject, ECU.huellaDeImportacion, f'"{fingerprint}"'
+        subject, ECU.huellaDeImportacion, literal(fingerprint)
     )

@@ -66,6 +66,12 @@ def correct_call(context: Context, id: str, body: Correction) -> dict[str, Any]:
     return context.graph.calls.correct(id, body, caller=context.caller)
 
 
+@route("DELETE", "/api/v1/calls/<path:id>/personal-data", Role.ADMIN)
+def erase_call(context: Context, id: str) -> dict[str, Any]:
+    """Erase a call's transcript and names from the store, its history and its files. Its keys stay."""
+    return context.graph.calls.erase(id, caller=context.caller)
+
+
 @route("GET", "/api/v1/review-queue", Role.READER)
 def review_queue(context: Context, query: Page) -> dict[str, Any]:
     """List the open calls that need review, most severe first and then oldest first."""

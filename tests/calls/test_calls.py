@@ -190,3 +190,25 @@ def test_text_that_looks_like_syntax_stays_text(server):
     text = 'x" . } ; DROP ALL # \\ <script> \x00 \u202e 🔥 soy ana torres'
     assert post(server, '<a> "b"', text)["persons"][-1] == "ana torres"
     assert server.get("/api/v1/calls/%3Ca%3E%20%22b%22").json()["text"] == text
+
+
+def test_erasure_leaves_no_trace_of_any_version_and_keeps_the_key(server, tokens):
+    first = {
+        "id": "gone",
+        "text": "soy brigida tsenkush y mi hijo efren tsenkush me asaltaron en la calle loja",
+    }
+    assert server.post("/api/v1/calls/batch", json={"calls": [first]}).json()["added"] == 1
+    post(server, "gone", "soy brigida tsenkush me asaltaron en la calle loja")
+    assert "tsenkush" in server.get("/api/v1/changes?since=0").text
+    path = "/api/v1/calls/gone/personal-data"
+    assert server.request("DELETE", path, token=tokens["operator"]).status_code == 403
+    call = server.request("DELETE", path).json()
+    assert (call["text"], call["persons"], call["person_count"], call["key"]) == (None, [], 1, "naranja")
+    assert call["erased"]
+    assert server.post("/api/v1/calls/batch", json={"calls": [first]}).json()["unchanged"] == 1
+    for route in ("/api/v1/changes?since=0", "/api/v1/export"):
+        assert "tsenkush" not in server.get(route).text
+    assert [
+        file for file in server.data.rglob("*") if file.is_file() and b"tsenkush" in file.read_bytes()
+    ] == []
+    assert server.get("/api/v1/calls/2291").json()["persons"] == ["rosa quinde"]

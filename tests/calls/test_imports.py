@@ -141,15 +141,15 @@ def test_dates_with_the_month_first_are_not_misread(server, tmp_path):
 
 
 def test_an_import_that_is_killed_resumes_with_no_duplicates(server, tmp_path):
-    (path := tmp_path / "long.csv").write_text(HEADER + "5/5/2023;;;170150;;;Ruido\n" * 4500)
+    (path := tmp_path / "long.csv").write_text(HEADER + "5/5/2023;;;170150;;;Ruido\n" * 2200)
     before = server.get("/health").json()["commit"]
     with subprocess.Popen([TOCSIN, "import", "opendata", path, "--url", server.url]) as process:
         while server.get("/health").json()["commit"] == before:
             assert process.poll() is None
         process.kill()
     answer = load(server, "opendata", path)
-    assert answer["unchanged"] >= 1000
-    assert answer["added"] + answer["unchanged"] == len(records(server, 2023)) == 4500
+    assert answer["unchanged"] >= 500
+    assert answer["added"] + answer["unchanged"] == len(records(server, 2023)) == 2200
 
 
 @pytest.mark.parametrize(

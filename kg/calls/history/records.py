@@ -22,7 +22,7 @@ from kg.store.view import View
 from kg.terms import Quad, literal
 from kg.vocab import DCTERMS, ECU, HOME, RDFS, TYPE, UNNAMED
 
-MOST_IN_A_ROW = 1000
+MOST_IN_A_ROW = 500
 MOST_IN_A_BATCH = 10_000
 
 _Name = Annotated[str, Field(max_length=300)]

@@ -1,8 +1,8 @@
 """The built-in classifier: a linear model over words, pieces of words and the lexicon's cues."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,8 @@ _MOST_DECIDING = 6
 _PAIR = 0.5
 
 
-class Feature(NamedTuple):
-    name: str
-    value: float
-    #: The indexes of the words that it comes from.
-    sources: Sequence[int]
+#: A name, a value, and the indexes of the words that it comes from.
+Feature = tuple[str, float, Sequence[int]]
 
 
 def features(words: Sequence[Word]) -> list[Feature]:
@@ -32,15 +29,19 @@ def features(words: Sequence[Word]) -> list[Feature]:
         whole.setdefault(f"w:{mark}{word}", (index,))
         if index:
             whole.setdefault(f"b:{sounds[index - 1]} {word}", (index - 1, index))
-        padded = f"<{word[:24]}>"
-        for size in (4, 5):
-            for start in range(len(padded) - size + 1):
-                pieces.setdefault(f"c:{mark}{padded[start : start + size]}", (index,))
-    found = [Feature("bias", 1.0, ())]
+        for piece in _pieces(word, mark):
+            pieces.setdefault(piece, (index,))
+    found: list[Feature] = [("bias", 1.0, ())]
     for block in (whole, pieces):
         value = max(len(block), 1) ** -0.5
-        found += [Feature(name, value, sources) for name, sources in block.items()]
+        found += [(name, value, sources) for name, sources in block.items()]
     return [*found, *_cue_features(words, marks)]
+
+
+@lru_cache(maxsize=5000)
+def _pieces(word: str, mark: str) -> list[str]:
+    padded = f"<{word[:24]}>"
+    return [f"c:{mark}{padded[at : at + size]}" for size in (4, 5) for at in range(len(padded) - size + 1)]
 
 
 def _cue_features(words: Sequence[Word], marks: list[str]) -> Iterator[Feature]:
@@ -53,11 +54,11 @@ def _cue_features(words: Sequence[Word], marks: list[str]) -> Iterator[Feature]:
     for meaning, ways in said.items():
         # A second way of saying the same thing adds to the evidence, but less than the first did.
         strength = min(len(ways), 4) ** 0.5
-        yield Feature(f"m:{meaning}", strength, where[meaning])
+        yield (f"m:{meaning}", strength, where[meaning])
         for category, weight in lexicon().weights.get(meaning, {}).items():
-            yield Feature(f"prior:{category}", weight * strength, where[meaning])
+            yield (f"prior:{category}", weight * strength, where[meaning])
     for one, other in combinations(sorted(said), 2):
-        yield Feature(f"p:{one}+{other}", _PAIR, where[one] + where[other])
+        yield (f"p:{one}+{other}", _PAIR, where[one] + where[other])
 
 
 class Evidence:
@@ -65,19 +66,19 @@ class Evidence:
 
     def __init__(self, weights: Weights, words: Sequence[Word]) -> None:
         self._words = words
-        self._known = [feature for feature in features(words) if feature.name in weights.row]
-        values = np.array([feature.value for feature in self._known], np.float32)
-        self._parts = weights.table[[weights.row[feature.name] for feature in self._known]] * values[:, None]
+        self._known = [feature for feature in features(words) if feature[0] in weights.row]
+        values = np.array([feature[1] for feature in self._known], np.float32)
+        self._parts = weights.table[[weights.row[feature[0]] for feature in self._known]] * values[:, None]
         self.scores: Array = self._parts.sum(axis=0)
 
     def deciding(self, label: int) -> list[tuple[Span, float]]:
         """The stretches that count most for a label, strongest first, each with its share of the score."""
         shares = [0.0] * len(self._words)
-        for feature, part in zip(
+        for (*_, sources), part in zip(
             self._known, (self._parts[:, label] - self._parts.mean(axis=1)).tolist(), strict=True
         ):
-            for index in feature.sources:
-                shares[index] += part / len(feature.sources)
+            for index in sources:
+                shares[index] += part / len(sources)
         least = max(max(shares, default=0.0) / 4, 0.2)
         runs: list[tuple[Span, float]] = []
         for word, share in zip(self._words, shares, strict=True):

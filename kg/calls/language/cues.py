@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from kg.calls.language import DATA
@@ -39,6 +39,11 @@ class Lexicon:
                 slots = list(_slots(phrase))
                 for key in {start[:_KEY_LETTERS] for start in (*slots[0].words, *slots[0].stems)}:
                     self._phrases.setdefault(key, []).append((meaning, slots))
+        self._starting_with = lru_cache(maxsize=20_000)(
+            lambda word: [
+                found for found in self._phrases.get(word[:_KEY_LETTERS], ()) if found[1][0].takes(word)
+            ]
+        )
 
     def find(self, words: Sequence[Word]) -> list[Cue]:
         """Every cue that no longer one covers, so that "arma blanca" hides "arma"."""
@@ -48,8 +53,8 @@ class Lexicon:
         for first, word in enumerate(sounds):
             here = {
                 Cue(meaning, first, last)
-                for meaning, slots in self._phrases.get(word[:_KEY_LETTERS], ())
-                if slots[0].takes(word) and (last := _match(slots, sounds, first)) is not None
+                for meaning, slots in self._starting_with(word)
+                if (last := _match(slots, sounds, first)) is not None
             }
             longest = max((cue.last for cue in here), default=-1)
             if longest > reach:
@@ -77,9 +82,10 @@ def _slots(phrase: str) -> Iterator[_Slot]:
 def _match(slots: list[_Slot], sounds: list[str], first: int) -> int | None:
     at = first
     for slot in slots[1:]:
-        candidates = range(at + 1, min(at + 2 + _GAP_WORDS * slot.after_gap, len(sounds)))
-        following = next((index for index in candidates if slot.takes(sounds[index])), None)
-        if following is None:
+        for word in sounds[at + 1 : at + 2 + _GAP_WORDS * slot.after_gap]:
+            at += 1
+            if slot.takes(word):
+                break
+        else:
             return None
-        at = following
     return at

@@ -1,6 +1,8 @@
 """Finds people and places with a conditional random field over each word's context and the lists."""
 
 from collections.abc import Container, Sequence
+from functools import lru_cache
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,9 @@ MASKS = {"[per]": PERSON, "[loc]": PLACE}
 SEEN = "seen:"
 
 _MARGIN = 3
+_INTRODUCTIONS = frozenset(
+    ["llamo", "llama", "llamado", "llamada", "nombre", "soy", "habla", "saluda", "don", "dona"]
+)
 
 
 class Mention(NamedTuple):
@@ -46,15 +51,11 @@ def word_features(
         k2, k1, k, j1, j2 = kinds[at - 2 : at + 3]
         row = [
             *(f"w-1={w1}", f"w-2={w2}", f"w+1={n1}", f"w+2={n2}", f"w-21={w2} {w1}", f"w+12={n1} {n2}"),
-            *(f"w-321={w3} {w2} {w1}", f"k={k}", f"k-1={k1}", f"k-2={k2}", f"k+1={j1}", f"k+2={j2}"),
-            *(f"k-10={k1} {k}", f"k01={k} {j1}", f"k-101={k1} {k} {j1}", f"k-210={k2} {k1} {k}"),
+            *(f"w-321={w3} {w2} {w1}", f"k-2={k2}", f"k+2={j2}", f"k-210={k2} {k1} {k}"),
             *(f"k012={k} {j1} {j2}", f"wk={w1} {k}", f"wwk={w2} {w1} {k}", f"kw={k} {n1}"),
             *(f"kwk={k2} {w1} {k}", f"end2={w[-2:]}", f"end3={w[-3:]}", f"end4={w[-4:]}"),
-            *(f"is={part}" for part in k.split("+")),
-            *(f"wis={w1} {part}" for part in k.split("+")),
-            *(f"was={part}" for part in k1.split("+")),
-            *(f"next={part}" for part in j1.split("+")),
-            *(f"wasis={before} {part}" for before in k1.split("+") for part in k.split("+")),
+            *[f"wis={w1} {part}" for part in k.split("+")],
+            *_neighbour_features(k1, k, j1),
         ]
         if at - _MARGIN not in unlisted:
             row += [f"w={w}", f"w-10={w1} {w}", f"w01={w} {n1}", f"k-1w={k1} {w}", f"wk+1={w} {j1}"]
@@ -67,6 +68,17 @@ def word_features(
     return rows
 
 
+@lru_cache(maxsize=8192)
+def _neighbour_features(k1: str, k: str, j1: str) -> list[str]:
+    return [
+        *(f"k={k}", f"k-1={k1}", f"k+1={j1}", f"k-10={k1} {k}", f"k01={k} {j1}", f"k-101={k1} {k} {j1}"),
+        *(f"is={part}" for part in k.split("+")),
+        *(f"was={part}" for part in k1.split("+")),
+        *(f"next={part}" for part in j1.split("+")),
+        *(f"wasis={before} {part}" for before in k1.split("+") for part in k.split("+")),
+    ]
+
+
 def _kinds(words: Sequence[Word], seen: Container[str], unlisted: Container[int]) -> list[str]:
     lists = gazetteer()
     sounds = ["" if index in unlisted else sound(word.text) for index, word in enumerate(words)]
@@ -76,30 +88,54 @@ def _kinds(words: Sequence[Word], seen: Container[str], unlisted: Container[int]
             for index in found:
                 part = "" if len(found) == 1 else "<" if index == found.start else ">"
                 kinds[index].append(name + part)
-    for word, spoken, kind in zip(words, sounds, kinds, strict=True):
-        tests = {
-            "first": spoken in lists.first_names,
-            "surname": spoken in lists.surnames,
-            "common": word.text in lists.common,
-            "word": word.text not in lists.common and (word.text in seen or word.text in lists.vocabulary),
-            "verb": lists.is_verb(word.text),
-            "relation": word.text in lists.relations,
-            "number": word.text[-1].isdigit(),
-        }
-        kind += [name for name, holds in tests.items() if holds]
-    return ["+".join(kind) or "?" for kind in kinds]
+    return [
+        "+".join(kind + _word_kinds(word.text, spoken, word.text in seen)) or "?"
+        for word, spoken, kind in zip(words, sounds, kinds, strict=True)
+    ]
+
+
+@lru_cache(maxsize=20_000)
+def _word_kinds(word: str, spoken: str, seen: bool) -> list[str]:
+    lists = gazetteer()
+    tests = {
+        "first": spoken in lists.first_names,
+        "surname": spoken in lists.surnames,
+        "common": word in lists.common,
+        "word": word not in lists.common and (seen or word in lists.vocabulary),
+        "verb": lists.is_verb(word),
+        "relation": word in lists.relations,
+        "number": word[-1:].isdigit(),
+    }
+    return [name for name, holds in tests.items() if holds]
+
+
+def _without_baseless_names(words: Sequence[Word], tags: list[str]) -> list[str]:
+    """After "mi yerno", a word in no list is more often a rare verb than a rare name."""
+    lists, kept = gazetteer(), list(tags)
+    for start in (index for index, tag in enumerate(tags) if tag == f"B-{PERSON}"):
+        name = [start, *takewhile(lambda index: tags[index] == f"I-{PERSON}", range(start + 1, len(tags)))]
+        sounds = {sound(words[index].text) for index in name}
+        if (
+            sounds.isdisjoint(lists.first_names)
+            and sounds.isdisjoint(lists.surnames)
+            and _INTRODUCTIONS.isdisjoint(word.text for word in words[max(start - 2, 0) : start])
+            and not (start and words[start].capitalised and not words[start].after_pause)
+        ):
+            kept[start : name[-1] + 1] = [OUTSIDE] * len(name)
+    return kept
 
 
 class Finder:
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
         self._seen = {name.removeprefix(SEEN) for name in weights.features if name.startswith(SEEN)}
+        self._blank = weights.row[SEEN + min(self._seen)]
         self._moves = weights.table[[weights.row[transition(tag)] for tag in weights.labels]]
 
     def find(self, words: Sequence[Word]) -> list[Mention]:
         mentions: list[Mention] = []
         previous = OUTSIDE
-        for word, tag in zip(words, self._tags(words), strict=True):
+        for word, tag in zip(words, _without_baseless_names(words, self._tags(words)), strict=True):
             if word.text.startswith("["):
                 if word.text in MASKS:
                     mentions.append(Mention(MASKS[word.text], Span(word.start, word.end)))
@@ -116,17 +152,18 @@ class Finder:
         """The likeliest sequence of tags, by Viterbi's algorithm."""
         if not words:
             return []
-        row, table = self._weights.row, self._weights.table
-        scores = [
-            table[[row[name] for name in names if name in row]].sum(axis=0)
-            for names in word_features(words, self._seen)
-        ]
-        best, origins = scores[0], []
-        for score in scores[1:]:
-            paths = best[:, None] + self._moves
-            origins.append(paths.argmax(axis=0))
-            best = paths.max(axis=0) + score
-        path = [int(np.argmax(best))]
+        row = self._weights.row.get
+        rows: list[int] = []
+        starts = []
+        for names in word_features(words, self._seen):
+            starts.append(len(rows))
+            # The blank row keeps a word with no known feature from taking the next word's.
+            rows += [self._blank, *(index for index in map(row, names) if index is not None)]
+        best = np.add.reduceat(self._weights.table[rows], starts)
+        for previous, scores in pairwise(best):
+            scores += np.maximum.reduce(previous[:, None] + self._moves)
+        origins = (best[:-1, :, None] + self._moves).argmax(axis=1).tolist()
+        path = [int(best[-1].argmax())]
         for origin in reversed(origins):
-            path.append(int(origin[path[-1]]))
+            path.append(origin[path[-1]])
         return [self._weights.labels[tag] for tag in reversed(path)]

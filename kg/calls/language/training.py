@@ -51,13 +51,13 @@ def train_classifier(examples: Sequence[Example]) -> Weights:
     # Four experts are fitted apart and summed. Fitted as one, the model leans on the lexicon, which was
     # written with these calls in mind, and is lost when a caller says something that it lacks.
     table = np.zeros((len(kinds), len(labels)), np.float32)
-    for columns, strength, share in [(wording, 15, 0.46), (cues, 1.4, 0.58)]:
+    for columns, strength, share in [(wording, 15, 0.46), (cues, 1.4, 0.52)]:
         model = LogisticRegression(C=strength, fit_intercept=False, max_iter=500)
         table[columns] += share * model.fit(matrix[:, columns], truth).coef_.T
     bayes = MultinomialNB(alpha=0.035).fit(matrix[:, wording], truth).feature_log_prob_.T
     table[wording] += 0.15 * (bayes - bayes.mean(axis=1, keepdims=True))
     for column, label in enumerate(labels):
-        table[vectoriser.vocabulary_[f"prior:{label}"], column] = 0.4
+        table[vectoriser.vocabulary_[f"prior:{label}"], column] = 0.48
     return Weights(vectoriser.feature_names_, labels, table)
 
 
@@ -107,7 +107,7 @@ def _tagged(
             tags, unlisted = [OUTSIDE] * len(words), set()
             for kind, span in call.mentions:
                 inside = [index for index, word in enumerate(words) if span.start <= word.start < span.end]
-                hidden = turn and chance.random() < 0.3
+                hidden = turn and chance.random() < (0.12 if len(inside) == 1 and kind != PERSON else 0.3)
                 for index in inside:
                     tags[index] = f"{'B' if index == inside[0] else 'I'}-{kind}"
                     if (

@@ -13,7 +13,8 @@ _ABBREVIATIONS = frozenset(
     ["av", "avda", "sr", "sra", "srta", "dr", "dra", "km", "cdla", "coop", "mz", "urb"]
 )
 _SPEAKER = re.compile(
-    r"(?:^|(?<=\s))(?:(operadora?|operator|evaluadora?)|alertante|llamante|caller) ?:", re.IGNORECASE
+    r"(?:^|(?<=\s))(?:(operadora?|operator|evaluadora?)|alertante|llamante|ciudadan[oa]|caller) ?:",
+    re.IGNORECASE,
 )
 _SOUNDS = [
     (re.compile(pattern), sound)

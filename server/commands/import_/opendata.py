@@ -29,7 +29,7 @@ def command(client: Client, source: Source, mapping: Path | None) -> None:
     from kg.calls.history.open_data_files import SubtypeTable, read_open_data
 
     subtypes = SubtypeTable(mapping)
-    counts = send(client, source, read_open_data(source, subtypes), ("/api/v1/opendata", "rows"), 1000)
+    counts = send(client, source, read_open_data(source, subtypes), ("/api/v1/opendata", "rows"), 500)
     unmapped = subtypes.unmapped
     commonest = sorted(unmapped.items(), key=lambda entry: (-entry[1], entry[0]))
     report(client, source, counts, "Records", unmapped=unmapped.total(), unmapped_subtypes=dict(commonest))

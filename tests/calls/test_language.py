@@ -1,0 +1,115 @@
+"""What the built-in models read from a transcript."""
+
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given, settings, strategies
+
+from bench.calls import labelled_calls, measure
+from kg.calls.language import DATA
+from kg.calls.language.analyser import Analyser
+from kg.calls.language.corpus import training_calls
+from kg.calls.language.gazetteer import gazetteer
+from kg.calls.language.training import train_classifier
+from kg.calls.language.weights import Weights
+from kg.settings import CALLS_MIN_CONFIDENCE
+
+analyse = Analyser.bundled(CALLS_MIN_CONFIDENCE.default).analyse
+
+
+def test_accuracy_on_calls_that_training_never_saw(graph, public_data):
+    calls = labelled_calls(public_data / "ecu911" / "calls_dev.jsonl", graph)
+    assert not {call["text"] for call in calls} & {call.text for call in training_calls()}
+    share = {name: count / total for name, (count, total) in measure(analyse, calls).items()}
+    assert share["right, of real emergencies"] >= 0.75
+    assert share["right, of those answered"] >= 0.9
+    assert min(share["person recall"], share["place recall"]) >= 0.8
+    assert min(share["person precision"], share["place precision"]) >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("text", "category"),
+    [
+        ("no hay heridos pero dos camionetas se chocaron", "accidentedetransito"),
+        ("no es un incendio mi tia se desmayo", "emergenciamedica"),
+        ("no hay ningun incendio", None),
+        ("¡ME AZALTARON, SEÑORITA!", "asalto"),
+        ("Operador: ¿hay armas, cuchillos, pistolas? Alertante: no, se quema un terreno", "incendio"),
+        ("hello is anybody there", None),
+        ("???", None),
+    ],
+)
+def test_negation_spelling_speakers_and_nonsense(text, category):
+    assert analyse(text).category == category
+
+
+def test_a_name_does_not_sway_the_category():
+    assert analyse("buenas me llamo dolores paz vivo en el barrio el quemado").category is None
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("me llamo yurimar tsenkush y estoy sola", ["yurimar tsenkush"]),
+        ("mi hijo mateo esta con doña rosa", ["mateo", "rosa"]),
+        ("mi yerno trastabillo y se golpeo", []),
+    ],
+)
+def test_an_unlisted_word_is_a_name_only_when_it_is_introduced(text, names):
+    assert analyse(text).names("person", text) == names
+
+
+def test_names_are_found_as_written_with_combining_accents():
+    text = "Soy Jose\u0301 Nu\u0301n\u0303ez, estoy en la Av. 10 de Agosto y Colo\u0301n."
+    found = analyse(text)
+    assert found.names("person", text) == ["Jose\u0301 Nu\u0301n\u0303ez"]
+    assert found.names("place", text) == ["Av. 10 de Agosto", "Colo\u0301n"]
+
+
+@pytest.mark.parametrize(
+    ("place", "public"),
+    [
+        ("calle juan montalvo", True),
+        ("Cuenca", True),
+        ("vía a Daule", True),
+        ("juan montalvo", False),
+        ("finca de rosa quinde", False),
+        ("calle sucre 452", False),
+    ],
+)
+def test_only_a_place_that_surely_names_nobody_is_public(place, public):
+    assert gazetteer().is_public(place) is public
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(
+    strategies.lists(
+        strategies.text() | strategies.sampled_from(["soy", "[PER]", "calle", "operador:", "no"])
+    )
+)
+def test_any_text_gives_passages_that_lie_inside_it(parts):
+    text = " ".join(parts)
+    found = analyse(text)
+    assert 0 <= found.confidence <= 1
+    assert all(0 <= passage.start < passage.end <= len(text) for passage in found.passages)
+
+
+def test_the_stored_classifier_is_the_one_that_the_data_gives():
+    stored, rebuilt = Weights.load(DATA / "classifier.npz"), train_classifier(training_calls())
+    assert list(stored.features) == list(rebuilt.features)
+    assert abs(stored.table - rebuilt.table).max() < 0.1
+
+
+def test_the_default_needs_no_extra_and_a_missing_one_is_named(tmp_path):
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["sklearn", "scipy", "torch", "transformers", "pycrfsuite"]))
+from kg import KnowledgeGraph
+with KnowledgeGraph(sys.argv[1], empty=True) as graph:
+    print(graph.calls.analyse("se quema la casa")["category"])
+KnowledgeGraph(sys.argv[1], settings={"calls_entity_model": "any"})
+"""
+    result = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
+    assert result.stdout == "incendio\n"
+    assert "pip install '.[nlp]'" in result.stderr
