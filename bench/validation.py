@@ -3,14 +3,14 @@
 import statistics
 import tempfile
 import time
-from datetime import datetime
 
+from bench import incidents
 from kg import KnowledgeGraph
 from kg.access import LOCAL
 from kg.store.change import Change
-from kg.terms import Quad, iri, literal
+from kg.terms import Quad
 from kg.validation.validator import Validator
-from kg.vocab import DCTERMS, ECU, RDFS, TYPE, UNNAMED
+from kg.vocab import UNNAMED
 from kg.write.request import Trial
 
 UNIQUE_ID = """PREFIX sh: <http://www.w3.org/ns/shacl#> INSERT DATA {
@@ -20,21 +20,7 @@ UNIQUE_ID = """PREFIX sh: <http://www.w3.org/ns/shacl#> INSERT DATA {
 
 
 def incident(number: int) -> list[Quad]:
-    emergency, place, person = (
-        iri(f"urn:bench:{kind}:{number}") for kind in ("emergency", "place", "person")
-    )
-    triples = [
-        (emergency, TYPE, ECU.Emergencia),
-        (emergency, DCTERMS.identifier, literal(str(number))),
-        (emergency, DCTERMS.created, literal(datetime(2025, 11, 1 + number % 28))),
-        (emergency, ECU.tieneCategoria, ECU.asalto),
-        (emergency, ECU.tieneUbicacion, place),
-        (emergency, ECU.involucraPersona, person),
-        (place, TYPE, ECU.Ubicacion),
-        (place, RDFS.label, literal(f"Calle {number}")),
-        (person, TYPE, ECU.Persona),
-    ]
-    return [(*triple, UNNAMED) for triple in triples]
+    return [(*triple, UNNAMED) for triple in incidents.incident(number)]
 
 
 def measure(graph: KnowledgeGraph, writes: list[list[Quad]], clock=time.thread_time) -> float:

@@ -1,0 +1,126 @@
+"""Small SELECTs and single writes a second, from wrk, for Tocsin and each peer in turn."""
+
+import re
+import statistics
+import subprocess
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+from bench import incidents, servers, usage
+from bench.report import Failed, Missing, Row, figure, print_table, unmeasured
+from bench.servers import Server
+from kg.vocab import ECU
+
+_SELECT, _WRITE = "Small SELECT", "One incident written"
+_CASES = [(work, connections) for work in (_SELECT, _WRITE) for connections in (1, 4)]
+_ROUNDS = 3
+_SAMPLED = 50
+_STORED = f"SELECT (COUNT(*) AS ?n) {{ ?person {ECU.nombrePersona} ?name }}"
+_PEERS = {
+    "Virtuoso": servers.virtuoso,
+    "oxigraph": servers.oxigraph,
+    "rdflib-endpoint": servers.rdflib_endpoint,
+}
+#: The work, a peer, and how many times that peer's rate Tocsin must reach.
+_TARGETS = (_WRITE, "Virtuoso", 1), (_SELECT, "Virtuoso", 1), (_SELECT, "rdflib-endpoint", 10)
+
+
+class Rate(NamedTuple):
+    per_second: float
+    cpu_ms: float
+
+
+class Measured(NamedTuple):
+    name: str
+    rates: dict[tuple[str, int], Rate]
+
+
+def measure(scratch: Path, size: int, seconds: int) -> list[Row]:
+    servers.program("wrk", "Debian's wrk")
+    (data := scratch / "incidents.nt").write_bytes(incidents.document(range(size), with_keys=True))
+    with servers.tocsin(scratch / "data") as server:
+        server.load(incidents.document(range(size)))
+        ours = _measure(server, scratch, size, seconds)
+    peers: dict[str, Measured | Exception] = {}
+    for name, start in _PEERS.items():
+        try:
+            with start(scratch, data) as server:
+                peers[name] = _measure(server, scratch, size, seconds)
+        except (Missing, Failed) as error:
+            peers[name] = error
+    print_table(
+        f"Requests a second with {size:,} incidents, and CPU time for each",
+        ("Server", *(_title(*case) for case in _CASES)),
+        (
+            (one.name, *(f"{rate:,.0f} ({figure(cpu)} ms)" for rate, cpu in one.rates.values()))
+            for one in (ours, *peers.values())
+            if isinstance(one, Measured)
+        ),
+    )
+    rows = [
+        unmeasured(f"Rates of {name}", peer) for name, peer in peers.items() if isinstance(peer, Exception)
+    ]
+    for work, name, times in _TARGETS:
+        for case in (case for case in _CASES if case[0] == work):
+            rate, peer, target = ours.rates[case].per_second, peers[name], f"at least {times}"
+            if isinstance(peer, Exception):
+                rows.append(unmeasured(_title(*case), f"{name} gave no figure", target, f"{rate:,.0f}/s"))
+                continue
+            ratio = rate / (theirs := peer.rates[case].per_second)
+            other = f"{peer.name}: {theirs:,.0f}/s"
+            rows.append(Row(_title(*case), f"{rate:,.0f}/s", other, figure(ratio), target, ratio >= times))
+    return rows
+
+
+def _title(work: str, connections: int) -> str:
+    return f"{work}, {connections} connection{'s' * (connections > 1)}"
+
+
+def _measure(server: Server, scratch: Path, size: int, seconds: int) -> Measured:
+    server.expect(incidents.COUNTS, incidents.expected_counts(size))
+    for number in range(0, size, max(size // _SAMPLED, 1)):
+        server.expect(incidents.details(number), incidents.expected_details(number))
+    _wrk(server, _script(server, _SELECT, size, ""), scratch, 4, seconds)
+    server.settle()
+    rates, written = {}, 0
+    for work, connections in _CASES:
+        cpu = usage.cpu_seconds(server.pid)
+        scripts = (_script(server, work, size, f"{connections}-{turn}-") for turn in range(_ROUNDS))
+        counts, per_second = zip(
+            *(_wrk(server, one, scratch, connections, seconds) for one in scripts), strict=True
+        )
+        # What a server puts off until later is part of a request's cost.
+        server.settle()
+        cpu = usage.cpu_seconds(server.pid) - cpu
+        rates[work, connections] = Rate(statistics.median(per_second), cpu * 1000 / sum(counts))
+        written += sum(counts) if work == _WRITE else 0
+    if (stored := int(server.select(_STORED)[0]["n"]) - size) < written:
+        raise Failed(f"{server.name} acknowledged {written:,} incidents, and holds {stored:,} of them.")
+    return Measured(server.name, rates)
+
+
+def _script(server: Server, work: str, size: int, prefix: str) -> str:
+    """For wrk. Each SELECT names an incident at random, and each write a new one."""
+    if work == _SELECT:
+        path = f"{server.query_path}query={quote(incidents.details('NUMBER'))}"
+        return f"""wrk.headers["Accept"] = "{servers.RESULTS}"
+            request = function() return wrk.format("GET", (([[{path}]]):gsub("NUMBER", math.random({size}) - 1))) end"""
+    update = f"INSERT DATA {{ {incidents.n_triples(incidents.incident(size, f'{prefix}NUMBER'))} }}"
+    return f"""wrk.headers["Content-Type"] = "{servers.UPDATE}"; count = 0
+        request = function() count = count + 1
+        return wrk.format("POST", [[{server.update_path}]], nil, (([[{update}]]):gsub("NUMBER", count))) end"""
+
+
+def _wrk(server: Server, script: str, scratch: Path, connections: int, seconds: int) -> tuple[int, float]:
+    """The requests answered, and their rate."""
+    (path := scratch / "requests.lua").write_text(script)
+    command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "30s", "-s", str(path)]
+    command += [word for name, value in server.headers.items() for word in ("-H", f"{name}: {value}")]
+    report = subprocess.run(
+        [*command, f"http://127.0.0.1:{server.port}"], capture_output=True, text=True
+    ).stdout
+    found = re.search(r"([1-9]\d*) requests in.*Requests/sec: +([\d.]+)", report, re.DOTALL)
+    if not found or "Non-2xx" in report or "Socket errors" in report:
+        raise Failed(f"{server.name} did not answer every request of wrk: {report}")
+    return int(found[1]), float(found[2])
