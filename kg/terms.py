@@ -9,6 +9,7 @@ cheaply. Build terms with `iri` and `literal`, never by formatting: they check a
 '1'
 """
 
+import contextlib
 import functools
 import math
 import re
@@ -47,6 +48,10 @@ _ALREADY_CANONICAL = re.compile(
     )
 )
 _PLAIN_DOUBLE = re.compile(rf'"(-?[0-9]+\.[0-9]*[1-9])"\^\^{re.escape(XSD.double)}')
+_PLAIN_TIME = re.compile(
+    r'"([1-9][0-9]{3}-[01][0-9]-[0-3][0-9])(T(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9])(\.[0-9]{1,9})?'
+    rf'(Z|\+00:00|[+-](?:0[1-9]|1[0-3]):[0-5][0-9])?"\^\^{re.escape(XSD.dateTime)}'
+)
 _ANY = ox.NamedNode("urn:x")
 
 
@@ -169,6 +174,11 @@ def canonical(term: str) -> str:
         return term
     if (double := _PLAIN_DOUBLE.fullmatch(term)) and repr(float(double[1])) == double[1]:
         return term
+    if moment := _PLAIN_TIME.fullmatch(term):
+        day, time, fraction, zone = moment.groups("")
+        with contextlib.suppress(ValueError):
+            date.fromisoformat(day)
+            return f'"{day}{time}{fraction.rstrip("0").rstrip(".")}{zone.replace("+00:00", "Z")}"^^{XSD.dateTime}'
     return _as_stored(term)
 
 

@@ -3,18 +3,20 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
+from itertools import chain, islice
 from typing import Any
 
 from kg.reasoning.joins import Join, compile_join
-from kg.reasoning.rule import Body, Rule, is_variable
+from kg.reasoning.rule import Body, Rule, is_variable, variables
 from kg.reasoning.working import WorkingFacts
 from kg.terms import Triple
-from kg.vocab import TYPE
+from kg.vocab import OWL, TYPE
 
 #: A predicate, with the class if the predicate is rdf:type.
 Key = tuple[str | None, str | None]
 
 _MOST_KEYS = 20_000
+_MOST_ALIASES = 500
 
 
 def key_of(pattern: Triple) -> Key:
@@ -33,6 +35,8 @@ class Trigger:
         self._rest = rest
         self._gives_premises = gives_premises or not rule.head
         self._axioms = rule.body.patterns[: rule.axioms]
+        #: It does nothing unless a term of the seed is the same as another.
+        self.needs_alias = any(p == OWL.sameAs and s in seed for s, p, _ in rest.patterns)
 
     @cached_property
     def join(self) -> Join:
@@ -41,11 +45,22 @@ class Trigger:
         return compile_join(self._rest, self.seed, results, self._axioms, each=not self._gives_premises)
 
     def is_live(self, facts: WorkingFacts, key: Key) -> bool:
-        """False if the axioms held leave the rule nothing to do with facts of this key."""
+        """False if its own tests, or the axioms held, leave the rule nothing to do with facts of this key."""
+        if key[1] and not self._admits(key[1]):
+            return False
         if not self._axioms or self.seed in self._axioms:
             return True
         given = [term for term in key if term]
         return next(self._probes[len(given) - 1](facts, [given]), None) is not None
+
+    def _admits(self, kind: str) -> bool:
+        """Runs the tests that need nothing but the seed's class, as those of owl:AllDisjointClasses do."""
+        variable = self.seed[-1:]
+        return all(
+            call.function(*(kind if term in variable else term for term in call.inputs))
+            for call in self._rest.calls
+            if not (call.output or self.rule.head) and variables([call.inputs]) == set(variable)
+        )
 
     @cached_property
     def _probes(self) -> list[Join]:
@@ -122,28 +137,34 @@ class Matcher:
     def __init__(self, program: Program, facts: WorkingFacts) -> None:
         self.program = program
         self.facts = facts
-        self._live: dict[tuple[Triggers, Key], list[Trigger]] = {}
+        self._live: dict[tuple[Triggers, Key, bool], list[Trigger]] = {}
         self._version = facts.axioms_version
+        #: The subjects of owl:sameAs, or None if there are many, at a version of the axioms.
+        self._aliased: tuple[int, set[str] | None] = -1, None
 
-    def live(self, triggers: Triggers, key: Key) -> list[Trigger]:
+    def live(self, triggers: Triggers, key: Key, aliased: bool = True) -> list[Trigger]:
         if self._version != self.facts.axioms_version or len(self._live) > _MOST_KEYS:
             self._live.clear()
             self._version = self.facts.axioms_version
-        found = self._live.get((triggers, key))
+        found = self._live.get((triggers, key, aliased))
         if found is None:
-            found = [trigger for trigger in triggers.matching(key) if trigger.is_live(self.facts, key)]
-            self._live[triggers, key] = found
+            found = self._live[triggers, key, aliased] = [
+                trigger
+                for trigger in triggers.matching(key)
+                if (aliased or not trigger.needs_alias) and trigger.is_live(self.facts, key)
+            ]
         return found
 
     def runs(self, triggers: Triggers, seeds: Collection[Triple]) -> Iterator[tuple[Rule, Iterator[Any]]]:
         """Each rule that the seeds set off, with its results. The facts must not change meanwhile."""
-        if not triggers:
+        if not (seeds and triggers):
             return
         groups: dict[Key, list[Triple]] = {}
         for seed in seeds:
             groups.setdefault((seed[1], seed[2] if seed[1] == TYPE else None), []).append(seed)
+        aliased = self._may_have_alias(seeds)
         for key, group in groups.items():
-            for trigger in self.live(triggers, key):
+            for trigger in self.live(triggers, key, aliased):
                 yield trigger.rule, trigger.join(self.facts, group)
 
     def derivations(self, fact: Triple, *triggers: Triggers) -> Iterator[tuple[Rule, tuple[Triple, ...]]]:
@@ -152,3 +173,11 @@ class Matcher:
             for trigger in self.live(some, key):
                 for premises in trigger.join(self.facts, seeds):
                     yield trigger.rule, premises
+
+    def _may_have_alias(self, seeds: Collection[Triple]) -> bool:
+        version, subjects = self._aliased
+        if version != self.facts.axioms_version:
+            found = [s for s, _, _ in islice(self.facts.triples(None, OWL.sameAs, None), _MOST_ALIASES)]
+            subjects = set(found) if len(found) < _MOST_ALIASES else None
+            self._aliased = self.facts.axioms_version, subjects
+        return subjects is None or not subjects.isdisjoint(chain.from_iterable(seeds))

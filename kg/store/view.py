@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from kg.store.commit import Position
@@ -36,14 +36,14 @@ class View:
 
     def within(self, graph: str) -> "View":
         """One graph alone, which may be the unnamed, the inferred or a restricted one."""
-        return replace(self, graph=graph)
+        return View(self.db, self.names, graph, self.with_inferred, self.with_restricted, self.unfinished)
 
     def asserted(self) -> "View":
-        return replace(self, with_inferred=False)
+        return View(self.db, self.names, self.graph, False, self.with_restricted, self.unfinished)
 
     def unrestricted(self) -> "View":
         """This view together with every restricted graph."""
-        return replace(self, with_restricted=True)
+        return View(self.db, self.names, self.graph, self.with_inferred, True, self.unfinished)
 
     @property
     def position(self) -> Position:
