@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench clients reference
+.PHONY: run test lint bench clients reference models
 
 run: .venv/installed
 	$(BIN)/tocsin serve --demo --data data $(FLAGS)
@@ -35,7 +35,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
 
-# The tests of pretrained models skip without it.
+# The tests of pretrained models skip without these.
+models: .venv/installed-nlp
+	$(BIN)/python -m tests.calls.models
+
 .venv/installed-nlp: .venv/installed-dev
 	$(BIN)/python -m pip install --quiet torch==2.13.0
 	$(BIN)/python -m pip install --quiet --editable '.[nlp]'

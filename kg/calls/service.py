@@ -33,7 +33,7 @@ from kg.vocab import DCTERMS, ECU, PERSONAL, UNNAMED
 if TYPE_CHECKING:
     from kg.calls.language.analyser import Analyser
 
-_PRETRAINED = CALLS_EMBEDDING_MODEL, CALLS_ZERO_SHOT_MODEL, CALLS_ZERO_SHOT_ONLY, CALLS_ENTITY_MODEL
+_PRETRAINED = CALLS_EMBEDDING_MODEL, CALLS_ZERO_SHOT_MODEL, CALLS_ENTITY_MODEL
 
 
 class Calls:
@@ -43,7 +43,7 @@ class Calls:
             self._zone = ZoneInfo(engine.settings[CALLS_TIME_ZONE])
         except (ValueError, OSError, ZoneInfoNotFoundError):
             raise BadInput("The setting calls_time_zone takes a name such as America/Guayaquil.") from None
-        if any(engine.settings[setting] for setting in _PRETRAINED):
+        if engine.settings[CALLS_ZERO_SHOT_ONLY] or any(engine.settings[model] for model in _PRETRAINED):
             # A model that is slow to load, or cannot be, should hold up the start and not the first call.
             self.analyse("")
 

@@ -54,7 +54,8 @@ def summary(view: View, subject: str) -> dict[str, Any]:
 
 def details(view: View, subject: str, caller: Caller) -> dict[str, Any]:
     """The summary, with the transcript and what quotes it for a caller who has the grant."""
-    found = summary(view, subject) | {"text": None, "spans": [], "deciding_words": [], "candidates": []}
+    found = summary(view, subject)
+    found.update(text=None, spans=[], deciding_words=[], candidates=[])
     if not caller.sees(PERSONAL):
         return found
     about, everything = view.about(subject), view.unrestricted()

@@ -8,39 +8,48 @@ from bench.calls import labelled_calls, measure
 from kg import KnowledgeGraph
 from kg.calls.language.analyser import Analyser
 from kg.calls.language.corpus import training_calls
-from kg.calls.language.pretrained import USUAL_EMBEDDINGS, Embedder
+from kg.calls.language.pretrained import Embedder
 from kg.calls.models import configured_analyser
 from kg.errors import BadInput
+from tests.calls.models import EMBEDDINGS, ENTITIES, ZERO_SHOT
 
 
 @pytest.fixture(autouse=True)
-def _extra():
+def _downloaded(monkeypatch):
     if not find_spec("transformers"):
-        pytest.skip("the nlp extra is not installed")
+        pytest.skip("the nlp extra is not installed: run make models")
+    monkeypatch.setenv("HF_HUB_OFFLINE", "1")
+    import huggingface_hub
+
+    assert huggingface_hub.constants.HF_HUB_OFFLINE, "the hub's client was imported before it was told to stay offline"
+    for name in (EMBEDDINGS, ZERO_SHOT, ENTITIES):
+        if not isinstance(huggingface_hub.try_to_load_from_cache(name, "model.safetensors"), str):
+            pytest.skip(f"{name} is not downloaded: run make models")
 
 
 def test_embeddings(graph, tmp_path, public_data):
     calls = labelled_calls(public_data / "ecu911" / "calls_dev.jsonl", graph)
     with KnowledgeGraph(
-        tmp_path / "e", empty=True, settings={"calls_embedding_model": USUAL_EMBEDDINGS}
+        tmp_path / "e", empty=True, settings={"calls_embedding_model": EMBEDDINGS}
     ) as other:
         figures = measure(configured_analyser(other).analyse, calls)
         # The built-in model knows no English, so only the embeddings can tell.
         english = "a big fire, the house is burning down, flames and smoke"
         assert graph.calls.analyse(english)["category"] is None
         assert other.calls.analyse(english)["candidates"][0]["category"] == "incendio"
+        assert other.calls.analyse(english)["confidence"] > 2 * graph.calls.analyse(english)["confidence"]
     right, real = figures["right, of real emergencies"]
     assert right / real >= 0.85
 
 
 def test_a_head_can_be_fitted_to_an_embedding_model():
-    embedder = Embedder(USUAL_EMBEDDINGS)
-    head = embedder.fit(training_calls()[::16])
+    embedder = Embedder(EMBEDDINGS)
+    head = embedder.fit(training_calls()[::32])
     assert head.labels[embedder.scorer(head)("se incendia el edificio").argmax()] == "incendio"
 
 
 def test_zero_shot_answers_only_past_its_threshold(tmp_path):
-    settings = {"calls_zero_shot_model": "facebook/bart-large-mnli", "calls_zero_shot_only": True}
+    settings = {"calls_zero_shot_model": ZERO_SHOT, "calls_zero_shot_only": True}
     with KnowledgeGraph(tmp_path, empty=True, settings=settings) as graph:
         answer = graph.calls.analyse("hay un incendio en mi casa")
         assert (answer["category"], answer["confidence"] >= 0.7) == ("incendio", True)
@@ -48,10 +57,10 @@ def test_zero_shot_answers_only_past_its_threshold(tmp_path):
 
 
 def test_token_classification_adds_what_the_finder_missed(tmp_path):
-    text = "I saw Helmut Krause and he was driving towards Stuttgart"
+    text = "Stuttgart es la ciudad"
     assert "Stuttgart" not in Analyser.bundled(0.5).analyse(text).names("place", text)
     with KnowledgeGraph(
-        tmp_path, empty=True, settings={"calls_entity_model": "dslim/bert-base-NER"}
+        tmp_path, empty=True, settings={"calls_entity_model": ENTITIES}
     ) as graph:
         assert "Stuttgart" in graph.calls.analyse(text)["places"]
 

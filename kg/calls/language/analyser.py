@@ -63,8 +63,8 @@ class Analyser:
         ]
         return Analysis(
             likeliest if sure else None,
-            round(confidence, 3),
-            [(label, round(chance, 3)) for label, chance in ranked[:_CANDIDATES]],
+            _rounded(confidence),
+            [(label, _rounded(chance)) for label, chance in ranked[:_CANDIDATES]],
             sorted(passages, key=lambda passage: passage.start),
         )
 
@@ -73,6 +73,11 @@ def without_mentions(words: Sequence[Word], mentions: Sequence[Mention]) -> list
     """A name must not sway the category: Dolores is in no pain, and nothing burns in El Quemado."""
     starts = {offset for mention in mentions for offset in range(*mention.span)}
     return [word for word in words if word.start not in starts]
+
+
+def _rounded(chance: float) -> float:
+    """Only a person's choice has a confidence of 1."""
+    return min(round(chance, 3), 0.999)
 
 
 @cache

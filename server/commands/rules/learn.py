@@ -6,6 +6,7 @@ import click
 
 from kg.calls.history.learning import learn
 from kg.calls.history.rule_module import rule_module, rule_name, rule_text
+from kg.errors import BadInput
 from kg.terms import local_name
 from kg_server.client import Client, client_command, print_json, print_table
 from kg_server.history import fetch_split, min_support_option
@@ -29,6 +30,8 @@ def command(client: Client, output: Path | None, min_support: int) -> None:
     """
     learning, testing = fetch_split(client)
     rules = learn(learning, min_support)
+    if not rules:
+        raise BadInput(f"No rule rests on {min_support} of the {len(learning):,} calls. Load more, or lower --min-support.")
     module = rule_module(rules, len(learning))
     if output:
         output.write_text(module, "utf-8")
