@@ -1,5 +1,6 @@
 """Checks a GeoJSON feature, and finds Tocsin's fields among whatever properties it has."""
 
+import contextlib
 import functools
 import hashlib
 import json
@@ -13,7 +14,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from kg.errors import BadInput, PastLimit
-from kg.formats.tables import fold
+from kg.formats.tables import fold, parse_number
 from kg.incidents.axes import check_degrees
 from kg.incidents.geometry import Position
 from kg.incidents.models import MAX_ID, Axes, FeatureFields, GeoFeature
@@ -27,6 +28,7 @@ _DEPTHS = {
     "Polygon": 2,
     "MultiPolygon": 3,
 }
+_TYPES = {fold(name): name for name in (*_DEPTHS, "GeometryCollection")}
 _MAX_OTHER = 20_000
 _MEASURE = re.compile(r"(\d+)(?:[.,](\d{1,2}))? ?m?")
 
@@ -90,13 +92,17 @@ class _Wkt:
 
     def of(self, geometry: Any, nested: bool = False) -> str | None:
         kind = geometry.get("type") if isinstance(geometry, dict) else None
+        kind = _TYPES.get(fold(kind)) if isinstance(kind, str) else None
         if kind == "GeometryCollection" and not nested and isinstance(geometry.get("geometries"), list):
             parts = ", ".join(filter(None, (self.of(part, True) for part in geometry["geometries"])))
             return f"GEOMETRYCOLLECTION({parts})" if parts else None
-        if not isinstance(kind, str) or kind not in _DEPTHS:
+        if kind not in _DEPTHS:
             raise BadInput(f"{self.place}: its geometry's type must be one of {', '.join(_DEPTHS)}.")
         coordinates = geometry.get("coordinates")
-        if coordinates in (None, [], [None, None]):
+        lacks_one = (
+            kind == "Point" and isinstance(coordinates, list) and any(map(is_missing, coordinates[:2]))
+        )
+        if coordinates in (None, []) or lacks_one:
             return None
         if kind == "Point":
             return self._position(coordinates).wkt
@@ -119,6 +125,8 @@ class _Wkt:
 
     def _position(self, given: Any) -> Position:
         pair = given[:2] if isinstance(given, list) else []
+        with contextlib.suppress(BadInput):
+            pair = [parse_number(number) if isinstance(number, str) else number for number in pair]
         if len(pair) != 2 or not all(type(number) in (int, float) and abs(number) < 1e30 for number in pair):
             raise BadInput(
                 f"{self.place}: {json.dumps(given)[:80]} is not a position: [longitude, latitude]."
@@ -167,6 +175,7 @@ def _tidy(field: str, value: Any) -> Any:
         return None
     if not isinstance(value, str):
         return value
+    value = value.replace("\xa0", " ").replace("\0", "")
     if field == "height" and (measure := _MEASURE.fullmatch(value.strip())):
         return f"{measure[1]}.{measure[2] or 0}"
     if field in ("floors", "occupants") and re.fullmatch(r"\d+[.,]\d{3}", value.strip()):

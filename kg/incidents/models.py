@@ -158,7 +158,7 @@ class FeatureFields(Body):
 class GeoFeature(BaseModel):
     """A GeoJSON feature."""
 
-    type: Literal["Feature"] = "Feature"
+    type: Literal["Feature", "feature", "FEATURE"] = "Feature"
     id: str | int | float | None = None
     geometry: dict[str, Any] | None = None
     properties: dict[str, Any] | None = None

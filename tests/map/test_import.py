@@ -55,6 +55,10 @@ def imported(server, *arguments):
         ("a.json", '[{"nombre": "Ñuñoa 1", "Latitud": "-33,45", "Longitud": -70.6}]'),
         ("a.geojson", f'{{"type": "FeatureCollection", "features": [{FEATURE}]}}'.encode("utf-8-sig")),
         ("a.txt", f"\x1e{FEATURE}\n".encode("cp1252")),
+        (
+            "a.json",
+            '{"geometry": {"type": "point", "coordinates": ["-70.6", "-33.45"]}, "properties": {"name": "Ñuñoa 1"}}',
+        ),
         ("a.kml", KML),
     ],
 )

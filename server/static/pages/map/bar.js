@@ -48,7 +48,7 @@ export function alerts() {
     h("button.strip", { type: "button", class: tone, onclick: showOutbox }, icon(name), h("span", texts.filter(Boolean).join(" ")));
   const { waiting, refused } = outbox;
   const isOld = Number.isFinite(scene.received) && (scene.failure || age() >= FRESH_MS);
-  const cause = scene.failure && (scene.failure.passing ? t("link.lost") : scene.failure.message);
+  const cause = scene.failure && (scene.failure.status === 0 ? t("link.lost") : scene.failure.message);
   const waits = waiting.length > 0 && t("outbox.waitingCount", { count: waiting.length });
   return [
     (isOld || cause || waits) &&
