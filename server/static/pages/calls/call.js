@@ -1,25 +1,16 @@
 // A recorded call: its key and the reason for it, its transcript, and the operator's corrections.
 
+import { overruled, reason } from "../../parts/keys.js";
 import { markedTranscript, transcriptLegend } from "../../parts/marks.js";
 import { whyButton } from "../../parts/proof.js";
 import { ECU, capitalised, termAddress } from "../../parts/terms.js";
 import { api, path } from "../../shell/api.js";
 import { h } from "../../shell/dom.js";
-import { dateTime, lang, t } from "../../shell/strings.js";
-import { KEYS, badge, button, facts, form, keyBadge, notice } from "../../shell/widgets.js";
-import { keyChoice, sureness } from "./categories.js";
+import { dateTime, t } from "../../shell/strings.js";
+import { badge, button, facts, form, keyBadge, notice } from "../../shell/widgets.js";
+import { categorySource, keyChoice } from "./categories.js";
 
 const keyTerm = (key) => `<${ECU}clave${capitalised(key)}>`;
-
-/** The rules' key, when it is more severe than the one that the operator set. */
-export const overruled = ({ operator_key: key, rule_keys: [advised] }) =>
-  key && advised && KEYS.indexOf(advised) < KEYS.indexOf(key) ? advised : null;
-
-export function reason(call) {
-  if (overruled(call)) return t("reason.overruled", { key: t(`key.${overruled(call)}`).toLocaleLowerCase(lang) });
-  if (call.reason.basis === "fallback") return t(call.category ? "reason.noRule" : "reason.noCategory");
-  return t(`reason.${call.reason.basis}`);
-}
 
 function verdict(call) {
   const why = (predicate, key, label) => whyButton([`<${call.iri}>`, `<${ECU}${predicate}>`, keyTerm(key)], label);
@@ -55,7 +46,7 @@ function correction(call, categories, onCorrected) {
 }
 
 export function callView(call, categories, onCorrected) {
-  const source = call.category && (call.category_source === "model" ? sureness(call.confidence) : t("calls.byOperator"));
+  const source = call.category && categorySource(call);
   const state = call.closed ? badge(t("calls.closed")) : call.reviewed ? badge(t("calls.reviewed"), "good") : call.needs_review && badge(t("calls.needsReview"), "warn");
   return [
     h(".row.spread", h(".row", h("h2", t("calls.call", { id: call.id })), state), h("a", { href: termAddress(call.iri) }, t("calls.facts"))),

@@ -21,7 +21,11 @@ export async function readCategories() {
   };
 }
 
-export const sureness = (confidence) => t("calls.confidence", { share: confidence.toLocaleString(lang, { style: "percent" }) });
+export function categorySource({ category_source: source, confidence }) {
+  // Rounding must not turn the classifier's estimate into a certainty.
+  const share = Math.min(confidence, 0.99).toLocaleString(lang, { style: "percent" });
+  return source === "model" ? t("calls.confidence", { share }) : t("calls.byOperator");
+}
 
 export function keyChoice(chosen) {
   const choice = (value, view) => {

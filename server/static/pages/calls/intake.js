@@ -1,13 +1,14 @@
-// A new call. The transcript is analysed as it is typed, and nothing is stored until it is recorded.
+// A new call. Its marks and its key show as it is typed, and nothing is stored until it is recorded.
 
+import { reason } from "../../parts/keys.js";
 import { markedTranscript, transcriptLegend } from "../../parts/marks.js";
 import { api } from "../../shell/api.js";
 import { fill, h } from "../../shell/dom.js";
 import { t } from "../../shell/strings.js";
-import { badge, button, errorNotice, field, form } from "../../shell/widgets.js";
-import { keyChoice, sureness } from "./categories.js";
+import { button, errorNotice, field, form, keyBadge } from "../../shell/widgets.js";
+import { categorySource, keyChoice } from "./categories.js";
 
-const PAUSE_MS = 250;
+const PAUSE_MS = 350;
 
 function newIdentifier() {
   const [chance] = crypto.getRandomValues(new Uint32Array(1));
@@ -15,38 +16,42 @@ function newIdentifier() {
 }
 
 export function intake(categories, onRecorded) {
-  const transcript = h("textarea", { name: "text", rows: 4, required: true, lang: "es", spellcheck: "false", placeholder: t("calls.transcript.hint") });
+  const transcript = h("textarea", { name: "text", rows: 3, required: true, lang: "es", spellcheck: "false", placeholder: t("calls.transcript.hint") });
   const reading = h(".reading.stack", { "aria-live": "polite" });
   // It lasts until the call is stored, so that a second attempt cannot record it twice.
   let identifier = newIdentifier();
-  let timer;
+  let [timer, turn] = [null, 0];
 
-  async function analysed(text) {
-    if (!text.trim()) return h("p.muted", t("calls.reading.none"));
-    const { spans, category, confidence, candidates } = await api.post("/api/v1/calls/analyse", { text });
-    const guesses = candidates.slice(0, 2).map((each) => categories.label(each.category)).join(", ");
+  function written() {
+    const { text, id, category, operator_key: key } = Object.fromEntries(new FormData(element));
+    return { id: id.trim() || identifier, text, category: category || undefined, operator_key: key || undefined };
+  }
+
+  async function previewed(call) {
+    if (!call.text.trim()) return h("p.muted", t("calls.reading.none"));
+    const seen = await api.post("/api/v1/calls/preview", call);
+    const guesses = seen.candidates.slice(0, 2).map(({ category }) => categories.label(category)).join(", ");
+    const basis = seen.category ? categorySource(seen) : guesses && t("calls.closest", { guesses });
     return [
-      markedTranscript(text, spans),
-      h(
-        ".row.spread",
-        h(".row", badge(categories.label(category), category ? "info" : "warn"), h("small.muted", category ? sureness(confidence) : guesses && t("calls.closest", { guesses }))),
-        transcriptLegend(),
-      ),
+      markedTranscript(call.text, seen.spans),
+      transcriptLegend(),
+      h(".verdict", keyBadge(seen.key), h(".grow", h("strong", categories.label(seen.category)), basis && h("small.muted", ` · ${basis}`), h("p", reason(seen)))),
     ];
   }
 
-  async function analyse() {
-    const text = transcript.value;
-    const content = await analysed(text).catch((error) => errorNotice(error, analyse));
-    if (text === transcript.value) fill(reading, content);
+  async function preview() {
+    const mine = ++turn;
+    const content = await previewed(written()).catch((error) => errorNotice(error, preview));
+    if (mine === turn) fill(reading, content);
   }
 
-  async function record({ text, id, category, operator_key: key }) {
-    const call = await api.post("/api/v1/calls", { id: id.trim() || identifier, text, category: category || undefined, operator_key: key || undefined });
+  async function record() {
+    const call = written();
+    const recorded = await api.post("/api/v1/calls", call);
     identifier = newIdentifier();
     element.reset();
-    analyse();
-    onRecorded({ ...call, text });
+    preview();
+    onRecorded({ ...recorded, text: call.text });
   }
 
   const element = form(
@@ -59,17 +64,17 @@ export function intake(categories, onRecorded) {
     h(".actions", h("small.muted", h("kbd", "Ctrl"), " + ", h("kbd", "Enter")), button(t("calls.record"), { type: "submit", class: "primary" })),
   );
   element.addEventListener("keydown", (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && element.requestSubmit());
-  transcript.addEventListener("input", () => {
+  element.addEventListener("input", () => {
     clearTimeout(timer);
-    timer = setTimeout(analyse, PAUSE_MS);
+    timer = setTimeout(preview, PAUSE_MS);
   });
-  analyse();
+  preview();
   return {
     element,
     focus: () => transcript.focus(),
     write(text) {
       transcript.value = text;
-      analyse();
+      preview();
     },
   };
 }

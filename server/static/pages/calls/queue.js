@@ -1,11 +1,11 @@
 // The calls that need a person's eye, most severe first.
 
 import { timeAgo } from "../../parts/commits.js";
+import { overruled, reason } from "../../parts/keys.js";
 import { api } from "../../shell/api.js";
 import { fill, h } from "../../shell/dom.js";
 import { number, t } from "../../shell/strings.js";
 import { badge, button, card, emptyState, errorNotice, keyBadge, loadingState } from "../../shell/widgets.js";
-import { overruled, reason } from "./call.js";
 
 const PAGE = 50;
 const MOST = 1000;
@@ -21,8 +21,8 @@ export function reviewQueue(categories, onOpen) {
       h(
         "button",
         { type: "button", "data-call": call.id, onclick: () => onOpen(call.id) },
-        h("span.row", keyBadge(call.key), overruled(call) && ["→", keyBadge(overruled(call)), "?"], h("strong.grow.clipped", categories.label(call.category)), h("small.muted.mono", call.id)),
-        h("small.row.muted", h("span.grow", reason(call)), !Number.isNaN(Date.parse(call.time)) && timeAgo(call.time)),
+        h("span.row", keyBadge(call.key), h("strong.grow.clipped", categories.label(call.category)), h("small.muted.mono", call.id)),
+        h("small.row.muted", h("span.grow", overruled(call) ? [t("calls.ruleKeys"), " ", keyBadge(overruled(call))] : reason(call)), !Number.isNaN(Date.parse(call.time)) && timeAgo(call.time)),
       ),
     );
 

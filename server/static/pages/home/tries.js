@@ -1,19 +1,20 @@
 // Three things to try. The call and the message are this server's own answers, not pictures of them.
 
 import { EXAMPLE_CALL, EXAMPLE_MESSAGE, knowsExampleAgencies } from "../../parts/examples.js";
+import { reason } from "../../parts/keys.js";
 import { markedTranscript, markedTranslation, transcriptLegend } from "../../parts/marks.js";
 import { api } from "../../shell/api.js";
 import { h, svg } from "../../shell/dom.js";
 import { icon } from "../../shell/icons.js";
 import { can } from "../../shell/session.js";
 import { lang, t } from "../../shell/strings.js";
-import { emptyState, load } from "../../shell/widgets.js";
+import { emptyState, keyBadge, load } from "../../shell/widgets.js";
 
 const SAMPLE_QUERY = "SELECT ?key (COUNT(*) AS ?n)\nWHERE {\n  ?e ecu:claveEfectiva ?key\n}\nGROUP BY ?key";
 
 async function callSample() {
-  const { spans } = await api.post("/api/v1/calls/analyse", { text: EXAMPLE_CALL });
-  return [markedTranscript(EXAMPLE_CALL, spans), transcriptLegend()];
+  const call = await api.post("/api/v1/calls/preview", { id: "example", text: EXAMPLE_CALL });
+  return [markedTranscript(EXAMPLE_CALL, call.spans), transcriptLegend(), h(".advice", keyBadge(call.key), h("small", reason(call)))];
 }
 
 async function messageSample(agencies) {

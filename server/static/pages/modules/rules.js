@@ -25,23 +25,23 @@ function clauses(rule, terms) {
     }
     const values = (inside.match(ARGUMENT) ?? []).map(word);
     const isBuiltIn = name.startsWith("swrlb:") || values.length > 2;
-    const words = isBuiltIn ? [h("code", whole)] : [values[0], values.length === 1 && t("standard.rdf:type"), word(name), values[1]];
-    sides.at(-1).push(words.filter(Boolean).map((each) => [each, " "]));
+    const words = isBuiltIn ? [h("code", whole)] : [values[0], h("i", values.length === 1 ? t("standard.rdf:type") : word(name)), values[1] ?? word(name)];
+    sides.at(-1).push(words.map((each) => [each, " "]));
   }
   // What the pattern does not cover, such as a class expression, must not drop out of the reading.
   if (sides.length !== 2 || /[^\s^]/.test(rule.text.replace(ATOM, ""))) return null;
-  const lines = (atoms, first) => atoms.map((atom, index) => [h("dt", t(index ? "rule.and" : first)), h("dd", atom)]);
+  const lines = (atoms, first) => atoms.map((atom, index) => [h("dt", t(index ? "rule.and" : first)), h("dd.statement", atom)]);
   return h("dl.clauses", lines(sides[0], "rule.if"), lines(sides[1], "rule.then"));
 }
 
 function ruleView(rule, terms) {
   const reading = rule.kind === "swrl" && clauses(rule, terms);
+  const source = h(".stack", rule.comment && h("p.muted", rule.comment), h("pre", rule.text));
   return h(
     "article.card.rule-card",
     h(".row", h("h2.grow", rule.name), !rule.enabled && badge(t("rule.off"), "warn"), badge(rule.kind.toUpperCase())),
-    rule.comment && h("p.muted", rule.comment),
     rule.problem && notice("bad", rule.problem),
-    reading ? [reading, h("details", h("summary", t("rule.text")), h("pre", rule.text))] : h("pre", rule.text),
+    reading ? [reading, h("details", h("summary", t("rule.text")), source)] : source,
   );
 }
 

@@ -6,6 +6,7 @@ import { lang, t } from "../../shell/strings.js";
 import { FUNCTIONS, KEYWORDS, SQWRL_OPERATORS, declaredPrefixes, kindOf, prefixed } from "./language.js";
 
 const OFFERED = 60;
+const PAUSE_MS = 120;
 // The store uses these without declaring them, so a search does not find them.
 const STANDARD = {
   rdf: "type first rest nil",
@@ -35,7 +36,10 @@ async function storeTerms(word, prefixes, isSqwrl) {
 async function offers(text, line, word, known) {
   const plain = (values, meta, score = 1) => values.map((value) => ({ value, meta: t(`complete.${meta}`), score }));
   if (/\bprefix\s+\S*$/i.test(line)) return plain(Object.entries(known).map(([name, base]) => `${name}: <${base}>`), "prefix");
-  if (/^[?$]/.test(word)) return plain([...new Set(text.match(/[?$][\p{L}\w]+/gu))].filter((name) => name !== word), "variable");
+  if (/^[?$]/.test(word)) {
+    const names = text.match(/[?$][\p{L}\w]+/gu) ?? [];
+    return plain([...new Set(names.filter((_, place) => place !== names.indexOf(word)))], "variable");
+  }
   const prefixes = { ...known, ...declaredPrefixes(text) };
   const isSqwrl = kindOf(text) === "sqwrl";
   // With no link to the server, the rest is still worth offering.
@@ -48,10 +52,37 @@ async function offers(text, line, word, known) {
   return [...terms, ...plain(starting(Object.keys(prefixes)).map((name) => `${name}:`), "prefix", 4), ...plain(isSqwrl ? [] : starting([...KEYWORDS, ...FUNCTIONS]), "keyword", 3)];
 }
 
-export const completer = (known) => ({
-  identifierRegexps: [/[\w?$:\u00c0-\uffff-]/],
-  async getCompletions(editor, session, { row, column }, word, done) {
+/** Offers on Ctrl+Space, and after a pause in a word. Returns a function that closes the list. */
+export function offerCompletions(ace, editor, known, onCompleted) {
+  const list = Object.assign(ace.require("ace/autocomplete").Autocomplete.for(editor), { autoInsert: false });
+  let [timer, unasked] = [null, false];
+  const show = (byItself) => {
+    unasked = byItself;
+    list.showPopup(editor);
+  };
+
+  async function getCompletions(_, session, { row, column }, word, done) {
+    const [text, line] = [session.getValue(), session.getLine(row).slice(0, column)];
     const inProse = /comment|string|iri/.test(session.getTokenAt(row, column)?.type);
-    done(null, inProse ? [] : await offers(session.getValue(), session.getLine(row).slice(0, column), word, known));
-  },
-});
+    const found = inProse ? [] : await offers(text, line, word, known);
+    // After a word that is whole already, Enter must make a new line and not another word.
+    const isWhole = found.some(({ value }) => value.toLowerCase() === word.toLowerCase());
+    if (text === session.getValue()) done(null, unasked && isWhole ? [] : found);
+  }
+
+  editor.completers = [{ identifierRegexps: [/[\w?$:\u00c0-\uffff-]/], getCompletions }];
+  editor.commands.addCommand({ name: "complete", bindKey: "Ctrl-Space", exec: () => show(false) });
+  editor.commands.on("afterExec", ({ command }) => {
+    clearTimeout(timer);
+    const { row, column } = editor.getCursorPosition();
+    const before = editor.session.getLine(row).slice(0, column);
+    const completed = ["Return", "Tab"].includes(command.name);
+    if (completed) onCompleted();
+    const goesOn = completed ? before.endsWith(":") : command.name === "insertstring" && /[?$a-z][\w:-]+$/i.test(before);
+    if (goesOn) timer = setTimeout(show, PAUSE_MS, true);
+  });
+  return () => {
+    clearTimeout(timer);
+    list.detach();
+  };
+}

@@ -2,7 +2,7 @@
 
 import { h } from "../../shell/dom.js";
 import { t } from "../../shell/strings.js";
-import { completer } from "./completion.js";
+import { offerCompletions } from "./completion.js";
 import { highlighting, missingPrologue } from "./language.js";
 
 const script = (name) =>
@@ -44,7 +44,6 @@ export async function queryEditor(element, prefixes, { onRun, onChange }) {
   const { Range } = ace.require("ace/range");
   const mode = queryMode(ace);
   const editor = ace.edit(element, { showPrintMargin: false, minLines: 10, maxLines: 22, fontSize: 14 });
-  editor.setOptions({ enableBasicAutocompletion: [completer(prefixes)], enableLiveAutocompletion: true });
   editor.renderer.setScrollMargin(8, 8);
   editor.textInput.getElement().ariaLabel = t("query.editor");
   let clearFault = () => {};
@@ -57,23 +56,7 @@ export async function queryEditor(element, prefixes, { onRun, onChange }) {
   editor.commands.addCommand({ name: "run", bindKey: { win: "Ctrl-Enter", mac: "Command-Enter|Ctrl-Enter" }, exec: onRun });
   // Tab indents here, so the keyboard needs another way out.
   editor.commands.addCommand({ name: "leave", bindKey: "Esc", exec: () => element.nextElementSibling.querySelector("button").focus() });
-  editor.commands.on("afterExec", ({ command, args }) => {
-    // Ace filters an open list and does not ask again, but a colon or a third letter changes what there is to offer.
-    const completed = command.name === "Return" || command.name === "Tab";
-    const { row, column } = editor.getCursorPosition();
-    const before = editor.session.getLine(row).slice(0, column);
-    const typed = command.name === "insertstring" && args.length === 1;
-    if ((typed || completed) && /(\w:[\w-]*|\b[a-z]{3,})$/i.test(before) && (typed || before.endsWith(":"))) {
-      editor.execCommand("startAutocomplete");
-    }
-    if (completed) declarePrefixes();
-  });
-  const { Autocomplete } = ace.require("ace/autocomplete");
-  editor.commands.addCommand({
-    name: "startAutocomplete",
-    bindKey: "Ctrl-Space",
-    exec: () => Object.assign(Autocomplete.for(editor), { autoInsert: false }).showPopup(editor),
-  });
+  const stopOffering = offerCompletions(ace, editor, prefixes, declarePrefixes);
   editor.on("change", () => {
     clearFault();
     onChange(editor.getValue());
@@ -82,7 +65,7 @@ export async function queryEditor(element, prefixes, { onRun, onChange }) {
   return {
     /** The text, with the prefixes that it uses declared. */
     text() {
-      editor.completer?.detach();
+      stopOffering();
       declarePrefixes();
       return editor.getValue();
     },
