@@ -94,3 +94,12 @@ class Served:
     def run(self, *arguments, **options):
         """Runs a client command against this server."""
         return tocsin(*arguments, env={"TOCSIN_URL": self.url, "TOCSIN_TOKEN": self.token or ""}, **options)
+
+
+def eventually(condition, seconds=60):
+    """Waits for what another thread or process is about to do."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "It did not happen in time"
+        time.sleep(0.05)
+    return result

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import pyoxigraph as ox
 
-from kg.errors import Gone
+from kg.errors import Gone, Unavailable
 from kg.index.copies import Copies
 from kg.index.layout import places, steps
 from kg.store.commit import Position
-from kg.store.facts import FactReader
+from kg.store.facts import BEING_REBUILT, FactReader
 from kg.store.folder import Folder
 from kg.store.log import Log
 from kg.terms import Quad, to_ox
@@ -199,7 +199,8 @@ class QueryIndex:
                 commit = build(draft, self.facts, self.plain)
                 self._copies.publish(draft, commit, commit)
                 if not self._clone_checkpoint():
-                    raise OSError("a query index that was just built does not open")
+                    # The log has been replaced, and the exact index has yet to follow it.
+                    raise Unavailable(BEING_REBUILT)
 
     def _clone_checkpoint(self) -> bool:
         with contextlib.suppress(AttributeError):
@@ -268,14 +269,16 @@ _opened: QueryIndex | None = None
 def open_index(ref: IndexRef) -> QueryIndex:
     """This worker's index, caught up with the commit that `ref` names."""
     global _opened
-    _opened = _opened or QueryIndex(ref)
+    # An index that fails here is let go, and opened afresh for the next task.
+    index, _opened = _opened or QueryIndex(ref), None
     try:
-        _opened.check_history(ref.restarts)
-        _opened.reach(ref.commit)
+        index.check_history(ref.restarts)
+        index.reach(ref.commit)
     except (OSError, RuntimeError):
-        _opened.repair()
-        _opened.reach(ref.commit)
-    return _opened
+        index.repair()
+        index.reach(ref.commit)
+    _opened = index
+    return index
 
 
 def catch_up(ref: IndexRef) -> None:

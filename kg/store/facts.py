@@ -35,7 +35,7 @@ COMMIT;
 _INSERT = "INSERT OR IGNORE INTO facts VALUES (?, ?, ?, ?, ?)"
 _DELETE = "DELETE FROM facts WHERE s = ? AND p = ? AND o = ? AND g = ? AND exact = ?"
 _CACHE_KB = 96_000
-BEING_REBUILT = "An index is damaged, and is being built again from the log. Nothing is lost; try again."
+BEING_REBUILT = "An index is being built again from the log. Nothing is lost; try again."
 
 
 class FactReader:

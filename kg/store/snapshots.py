@@ -14,7 +14,7 @@ from kg.store.log import Log
 from kg.store.view import View
 from kg.vocab import INFERRED
 
-_PART = 20_000
+_PART = 4000
 
 
 class Manifest(msgspec.Struct):
