@@ -49,7 +49,8 @@ class Load:
                 return
             e = f"<urn:load:{name}-{number}>"
             place = f"{e} ecu:tieneUbicacion {e[:-1]}/place> . {e[:-1]}/place> a ecu:Ubicacion"
-            insert = f"INSERT DATA {{ {e} a ecu:Emergencia ; ecu:tieneCategoria ecu:{chance.choice(_CATEGORIES)} . {place} }}"
+            category = chance.choice(_CATEGORIES)
+            insert = f"INSERT DATA {{ {e} a ecu:Emergencia ; ecu:tieneCategoria ecu:{category} . {place} }}"
             if self._send(chance, e, insert, 0, 4) and chance.random() < 0.4:
                 self._send(chance, e, f"DELETE WHERE {{ {place} }}", 4, 2)
 

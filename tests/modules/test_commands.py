@@ -14,6 +14,7 @@ from kg.formats.rdf import read_rdf
 from kg.terms import from_ox
 from kg.vocab import OWL
 from tests.modules.files import HEAD, canonical, edit, write
+from tests.pages import run_page
 from tests.served import TOCSIN
 
 PAGE = Path(__file__).parents[2] / "docs/protege.md"
@@ -26,21 +27,7 @@ def server(serve_for_module):
 
 
 def test_the_walk_through_runs_as_written(serve, tmp_path):
-    environment = os.environ | {
-        "TOCSIN_URL": serve().url,
-        "PATH": f"{Path(TOCSIN).parent}:{os.environ['PATH']}",
-    }
-    text = "".join(re.findall(r"```console\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL))
-    steps = re.findall(r"^\$ (.*<<'END'\n(?s:.*?)\nEND|.*)\n((?:[^$].*\n)*)", text, re.MULTILINE)
-    assert len(steps) == text.count("\n$ ") + 1
-    for command, shown in steps:
-        run = subprocess.run(
-            ["sh", "-c", command], cwd=tmp_path, env=environment, capture_output=True, text=True
-        )
-        assert run.returncode == 0, f"{command}\n{run.stdout}{run.stderr}"
-        for line in shown.splitlines():
-            pattern = ".*".join(map(re.escape, line.split("…")))
-            assert re.search(f"^{pattern}$", run.stdout, re.MULTILINE), f"{command}\n{run.stdout}"
+    run_page(PAGE, serve(), tmp_path)
     assert "fugadegas" not in (tmp_path / "modules/ecu911.ttl").read_text("utf-8")
 
 

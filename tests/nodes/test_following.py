@@ -127,7 +127,7 @@ def test_a_connection_that_breaks_at_the_commit_gives_the_true_outcome(node, cab
 def test_an_outcome_that_cannot_be_learnt_is_reported_as_unknown_and_applied_once(node, cable, delivered):
     a = node("a", cable.port, log_timeout=1.5)
     cable.at_commit = delivered, "unplugged"
-    with pytest.raises(OutcomeUnknown, match="may or may not.*commit 1"):
+    with pytest.raises(OutcomeUnknown, match=r"may or may not.*commit 1"):
         add(a, ":s :p [] .")
     cable.fault = None
     eventually(lambda: a.stale_for is None)
@@ -176,7 +176,7 @@ def test_an_embedded_store_moves_through_backup_and_restore(node, postgres, data
         node("embedded")
     settings = Settings({"log": postgres.url(database)})
     restore(file, Folder(tmp_path / "first"), settings)
-    with pytest.raises(Conflict, match="database .* holds a store already"):
+    with pytest.raises(Conflict, match=r"database .* holds a store already"):
         restore(file, Folder(tmp_path / "again"), settings)
     for joined in (node("first"), node("second")):
         assert (asserted(joined), inferred(joined), joined.log.headers()) == expected

@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-from collections import Counter
 from itertools import product
 
 import pytest
@@ -86,7 +85,8 @@ def test_prolog_gives_the_same_keys_from_our_export(graph, tmp_path):
     write_cases(graph, CASES)
     attributes = ("tieneClave", "claveEfectiva", "requiereRevision")
     # call_delays gives "true" only for an answer that negation has left in no doubt.
-    goal = f"forall((member(A, [{', '.join(attributes)}]), call_delays(oav(E, A, V), true)), format('~w ~w ~w~n', [E, A, V]))"
+    answer = f"member(A, [{', '.join(attributes)}]), call_delays(oav(E, A, V), true)"
+    goal = f"forall(({answer}), format('~w ~w ~w~n', [E, A, V]))"
     answers = prolog("".join(graph.prolog()), goal, tmp_path)
     assert set(answers) == {f"{EX}{s} {name} {o}" for name in attributes for s, o in held(graph, ECU[name])}
 
@@ -106,47 +106,49 @@ def test_text_stays_text_in_prolog_and_built_ins_carry_over(empty_graph, tmp_pat
     assert prolog(program, goal, tmp_path) == ["1.5", "http://example.org/it's", "21"]
 
 
-#: What Pellet alone finds, by counting or by cases, and what it misses although it follows.
-DIFFERENCES = {
-    "family.swrl.owl": (
-        set(),
-        {"M03 hasSibling F05", "M03 hasSister F05", "F05 hasSibling M03", "F05 hasBrother M03"}
-        | {"F05 hasNiece F09", "F09 hasAunt F05"},
-    ),
-    "people_ontology.ttl": (
-        {f"{name} type Social_Person" for name in ("Albert_Einstein", "John_Doe", "Mary_Doe")}
-        | {"Mary_Doe has_gender Female", "Mary_Doe type Girl", "Tom_Doe has_gender Male"},
-        set(),
-    ),
-    "time-with-swrl.ttl": (set(), set()),
-    "act_ont_01.owl.xml": (set(), set()),
-}
-
-
-@pytest.mark.parametrize("name", DIFFERENCES)
-def test_public_ontologies_give_what_pellet_derives(empty_graph, public_data, tmp_path, name):
-    quads = read_rdf((public_data / "swrl" / name).read_bytes(), base="http://example.org/")
-    empty_graph.write(Change(add=quads))
-    theirs = pellet_facts([quad[:3] for quad in quads], tmp_path)
-    with empty_graph.read() as view:
+def compared(graph, path, folder):
+    """What Pellet and what Tocsin say of named individuals, as local names. Numbers are compared by value."""
+    quads = read_rdf(path.read_bytes(), base="http://example.org/")
+    graph.write(Change(add=quads))
+    with graph.read() as view:
         ours = {(s, p, canonical(o)) for s, p, o, _ in view.quads()}
     classes, properties = (
         {s for s, p, o in ours if p == TYPE and o in kinds and is_iri(s) and s not in OWL}
         for kinds in ({OWL.Class}, {OWL.ObjectProperty, OWL.DatatypeProperty})
     )
-    ours, theirs = (
+    return [
         {
-            (s, p, value_of(o)): (s, p, o)
+            (local_name(s), local_name(p), local_name(o) if is_iri(o) else value_of(o))
             for s, p, o in triples
             if is_iri(s) and (p in properties or (p == TYPE and o in classes))
         }
-        for triples in (ours, theirs)
-    )
-    assert len(theirs) > 50
-    assert DIFFERENCES[name] == tuple(
-        {" ".join(map(local_name, one[key])) for key in one.keys() - other.keys()}
-        for one, other in ((theirs, ours), (ours, theirs))
-    )
-    if name == "family.swrl.owl":
-        counts = [Counter(local_name(p) for _, p, _ in facts) for facts in (theirs, ours)]
-        assert [(count["hasParent"], count["hasSibling"]) for count in counts] == [(24, 8), (24, 10)]
+        for triples in (pellet_facts([quad[:3] for quad in quads], folder), ours)
+    ]
+
+
+#: What Pellet finds by counting or by cases, which OWL 2 RL cannot.
+BEYOND_RL = {
+    "people_ontology.ttl": {(name, "type", "Social_Person") for name in ("Albert_Einstein", "John_Doe", "Mary_Doe")}
+    | {("Mary_Doe", "has_gender", "Female"), ("Mary_Doe", "type", "Girl"), ("Tom_Doe", "has_gender", "Male")},
+    "time-with-swrl.ttl": set(),
+    "act_ont_01.owl.xml": set(),
+}
+
+
+@pytest.mark.parametrize("name", BEYOND_RL)
+def test_public_ontologies_give_what_pellet_derives(empty_graph, public_data, tmp_path, name):
+    theirs, ours = compared(empty_graph, public_data / "swrl" / name, tmp_path)
+    assert len(theirs) > 50 and ours <= theirs and theirs - ours == BEYOND_RL[name]
+
+
+def test_the_family_ontology_gives_all_that_pellet_derives(empty_graph, public_data, tmp_path):
+    theirs, ours = compared(empty_graph, public_data / "swrl" / "family.swrl.owl", tmp_path)
+    assert theirs <= ours
+    parents, siblings = ({(s, o) for s, p, o in ours if p == name} for name in ("hasParent", "hasSibling"))
+    assert len(parents) == 24 and parents == {(s, o) for s, p, o in theirs if p == "hasParent"}
+    # By Pellet's own types and the file's rule, a son and a daughter of one parent are siblings. Pellet itself
+    # misses some of those pairs, and not the same ones in each run.
+    sons, daughters = ({s for s, *rest in theirs if rest == ["type", name]} for name in ("Son", "Daugther"))
+    pairs = {(a, b) for (a, parent), (b, same) in product(parents, parents) if parent == same}
+    assert siblings == {pair for pair in pairs if set(pair) & sons and set(pair) & daughters}
+    assert len(siblings) == 10

@@ -64,7 +64,8 @@ SWRL_RULES = [
 NEGATIONS = [
     "CONSTRUCT {{ $this :first ?y }} WHERE {{ $this {p} ?y FILTER NOT EXISTS {{ ?y a {C} }} }}",
     "CONSTRUCT {{ $this :first $this }} WHERE {{ FILTER NOT EXISTS {{ $this {p} ?y . ?y {p} ?z }} }}",
-    "CONSTRUCT {{ $this :second ?v }} WHERE {{ $this :n ?v FILTER NOT EXISTS {{ ?y :first $this; :n ?w FILTER(?w > ?v) }} }}",
+    "CONSTRUCT {{ $this :second ?v }} WHERE {{ $this :n ?v "
+    "FILTER NOT EXISTS {{ ?y :first $this; :n ?w FILTER(?w > ?v) }} }}",
     "CONSTRUCT {{ $this :second 0 }} WHERE {{ FILTER NOT EXISTS {{ $this :first ?y }} }}",
     "CONSTRUCT {{ $this :third ?y }} WHERE {{ $this {p} ?y FILTER NOT EXISTS {{ ?y :second ?v }} }}",
 ]

@@ -226,7 +226,8 @@ def test_too_many_inferences_are_refused(tmp_path):
         ("$this :n ?n BIND(?n * 2 AS ?y) FILTER(?y > 3)", {"4"}),
         ("$this :n ?n BIND(10 - ?n - 1 AS ?y) FILTER(?n NOT IN (2, 3) || -?n > 0)", {"8"}),
         (
-            "$this :p ?b BIND(CONCAT(SUBSTR(STR(?b), 22, 1), STR(xsd:integer('07'))) AS ?y) FILTER REGEX(?y, '^B', 'i')",
+            "$this :p ?b BIND(CONCAT(SUBSTR(STR(?b), 22, 1), STR(xsd:integer('07'))) AS ?y) "
+            "FILTER REGEX(?y, '^B', 'i')",
             {'"b7"'},
         ),
         ("VALUES (?n ?y) { (1 :one) (5 :five) } $this :n ?n", {":one"}),

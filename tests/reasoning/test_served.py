@@ -20,7 +20,8 @@ def server(serve_for_module):
             :units a owl:DatatypeProperty . <urn:x:place> a ecu:Ubicacion . <urn:x:ana> a ecu:Persona .
             <urn:x:1> a ecu:Emergencia ; ecu:tieneCategoria ecu:asalto ; ecu:tieneUbicacion <urn:x:place> ; :units 2 .
             <urn:x:2> a ecu:Emergencia ; ecu:tieneCategoria ecu:robo ; :units "01"^^xsd:int .
-            <urn:x:3> a ecu:Emergencia ; ecu:tieneCategoria ecu:incendio ; ecu:involucraPersona <urn:x:ana> ; :units 10 .
+            <urn:x:3> a ecu:Emergencia ; ecu:tieneCategoria ecu:incendio ; ecu:involucraPersona <urn:x:ana> ;
+                :units 10 .
             GRAPH <urn:tocsin:restricted:personal> {{ <urn:x:ana> ecu:nombrePersona "Ana" }} }}"""
     ).raise_for_status()
     return served
@@ -110,7 +111,8 @@ def sqwrl(server, text, **options):
             ["count_e,sum_n,avg_n,min_n,max_n", "2,3,1.5,1,2"],
         ),
         (
-            'ecu:claveEfectiva(?e, ?k) -> sqwrl:select(?k) ^ sqwrl:count(?e) ^ sqwrl:orderBy(?e) ^ sqwrl:columnNames("key", "calls")',
+            'ecu:claveEfectiva(?e, ?k) -> sqwrl:select(?k) ^ sqwrl:count(?e) ^ sqwrl:orderBy(?e) '
+            '^ sqwrl:columnNames("key", "calls")',
             ["key,calls", "claveRoja,1", "claveNaranja,2"],
         ),
         (
