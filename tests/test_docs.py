@@ -34,13 +34,19 @@ def test_the_readme_lists_every_page_and_every_link_leads_somewhere():
                 assert anchor in slugs, f"{page.name}: {target}#{anchor}"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page.name != "reference.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page.name != "reference.md"], ids=lambda page: page.name
+)
 def test_each_command_and_option_that_a_page_uses_exists(page):
-    for line in re.findall(r"(?:^|\$ |\$\(|`|/)tocsin ([a-z][^`\n|)>#]*)", page.read_text("utf-8"), re.MULTILINE):
+    for line in re.findall(
+        r"(?:^|\$ |\$\(|`|/)tocsin ([a-z][^`\n|)>#]*)", page.read_text("utf-8"), re.MULTILINE
+    ):
         words, command = line.split(), tocsin
         while isinstance(command, click.Group) and words and words[0].isalpha():
             command = command.get_command(click.Context(command), words.pop(0))
             assert command, line
         if not isinstance(command, click.Group):
-            known = {name for option in command.params for name in option.opts + option.secondary_opts} | {"--help"}
+            known = {name for option in command.params for name in option.opts + option.secondary_opts} | {
+                "--help"
+            }
             assert {word.split("=")[0] for word in words if re.match(r"--\w", word)} <= known, line

@@ -22,7 +22,10 @@ def test_a_key_comes_with_a_place_and_goes_with_it(demo):
 
 
 def test_an_undeclared_category_is_refused_by_both_routes(demo):
-    triples, commit = "<urn:x:2> a ecu:Emergencia ; ecu:tieneCategoria ecu:ovni .", demo.get("/health").json()["commit"]
+    triples, commit = (
+        "<urn:x:2> a ecu:Emergencia ; ecu:tieneCategoria ecu:ovni .",
+        demo.get("/health").json()["commit"],
+    )
     for refused in (
         demo.update(f"INSERT DATA {{ {triples} }}"),
         demo.post("/store?default", data=PROLOGUE + triples, headers={"Content-Type": "text/turtle"}),
@@ -54,5 +57,7 @@ def test_every_acknowledged_write_is_there_after_a_kill(demo):
         demo.update(f"INSERT DATA {{ <urn:kept:{number}> ecu:tieneCategoria ecu:robo }}").raise_for_status()
     demo.kill()
     demo.start()
-    kept = demo.select('SELECT ?e { ?e ecu:claveEfectiva ecu:claveNaranja FILTER STRSTARTS(STR(?e), "urn:kept:") }')
+    kept = demo.select(
+        'SELECT ?e { ?e ecu:claveEfectiva ecu:claveNaranja FILTER STRSTARTS(STR(?e), "urn:kept:") }'
+    )
     assert len(kept) == 20

@@ -21,7 +21,9 @@ def _downloaded(monkeypatch):
     monkeypatch.setenv("HF_HUB_OFFLINE", "1")
     import huggingface_hub
 
-    assert huggingface_hub.constants.HF_HUB_OFFLINE, "the hub's client was imported before it was told to stay offline"
+    assert huggingface_hub.constants.HF_HUB_OFFLINE, (
+        "the hub's client was imported before it was told to stay offline"
+    )
     for name in (EMBEDDINGS, ZERO_SHOT, ENTITIES):
         if not isinstance(huggingface_hub.try_to_load_from_cache(name, "model.safetensors"), str):
             pytest.skip(f"{name} is not downloaded: run make models")
@@ -29,9 +31,7 @@ def _downloaded(monkeypatch):
 
 def test_embeddings(graph, tmp_path, public_data):
     calls = labelled_calls(public_data / "ecu911" / "calls_dev.jsonl", graph)
-    with KnowledgeGraph(
-        tmp_path / "e", empty=True, settings={"calls_embedding_model": EMBEDDINGS}
-    ) as other:
+    with KnowledgeGraph(tmp_path / "e", empty=True, settings={"calls_embedding_model": EMBEDDINGS}) as other:
         figures = measure(configured_analyser(other).analyse, calls)
         # The built-in model knows no English, so only the embeddings can tell.
         english = "a big fire, the house is burning down, flames and smoke"
@@ -59,9 +59,7 @@ def test_zero_shot_answers_only_past_its_threshold(tmp_path):
 def test_token_classification_adds_what_the_finder_missed(tmp_path):
     text = "Stuttgart es la ciudad"
     assert "Stuttgart" not in Analyser.bundled(0.5).analyse(text).names("place", text)
-    with KnowledgeGraph(
-        tmp_path, empty=True, settings={"calls_entity_model": ENTITIES}
-    ) as graph:
+    with KnowledgeGraph(tmp_path, empty=True, settings={"calls_entity_model": ENTITIES}) as graph:
         assert "Stuttgart" in graph.calls.analyse(text)["places"]
 
 

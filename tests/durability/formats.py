@@ -8,14 +8,23 @@ FOLDER = Path(__file__).with_name("fixtures")
 
 def contents(server):
     quads = sorted(server.get("/api/v1/export", headers={"Accept": "application/n-quads"}).text.splitlines())
-    call, incident = (server.get(f"/api/v1/{path}").json() for path in ("calls/call-0", "incidents/fire/attachments"))
+    call, incident = (
+        server.get(f"/api/v1/{path}").json() for path in ("calls/call-0", "incidents/fire/attachments")
+    )
     return {
         "quads": len(quads),
         "sha256": hashlib.sha256("\n".join(quads).encode()).hexdigest(),
-        "history": [[commit["number"], commit["author"], commit["message"]] for commit in server.get("/api/v1/commits").json()["commits"]],
+        "history": [
+            [commit["number"], commit["author"], commit["message"]]
+            for commit in server.get("/api/v1/commits").json()["commits"]
+        ],
         "tokens": [token["name"] for token in server.get("/api/v1/tokens").json()["tokens"]],
-        "attachments": [server.get(f"/api/v1/attachments/{file['id']}").text for file in incident["attachments"]],
+        "attachments": [
+            server.get(f"/api/v1/attachments/{file['id']}").text for file in incident["attachments"]
+        ],
         "call": [call["category"], call["key"], call["persons"]],
         "message": [version["text"] for version in server.get("/api/v1/messages/m1").json()["translations"]],
-        "keys": sorted(map(list, map(dict.values, server.select("SELECT ?e ?key { ?e ecu:claveEfectiva ?key }")))),
+        "keys": sorted(
+            map(list, map(dict.values, server.select("SELECT ?e ?key { ?e ecu:claveEfectiva ?key }")))
+        ),
     }

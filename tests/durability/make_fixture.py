@@ -17,17 +17,38 @@ def fill(server):
     server.token = server.run("token", "create", "root", "--role", "admin").stdout.strip()
     server.run("token", "create", "revoked", "--role", "reader")
     server.run("token", "revoke", "revoked")
-    for number, text in enumerate(["me llamo rosa vera, me asaltaron en la calle larga", "soy luis mora, hay un incendio"]):
+    for number, text in enumerate(
+        ["me llamo rosa vera, me asaltaron en la calle larga", "soy luis mora, hay un incendio"]
+    ):
         server.post("/api/v1/calls", json={"id": f"call-{number}", "text": text}).raise_for_status()
     server.post("/api/v1/compact").raise_for_status()
     steps = [
-        server.update('INSERT DATA { <urn:x:s> <urn:x:p> "01"^^xsd:int, [] . GRAPH <urn:x:g> { <urn:x:s> <urn:x:p> 1.50 } }'),
-        server.update("DELETE DATA { GRAPH <urn:x:g> { <urn:x:s> <urn:x:p> 1.50 } } ; INSERT DATA { <urn:x:e> a ecu:Emergencia }"),
+        server.update(
+            'INSERT DATA { <urn:x:s> <urn:x:p> "01"^^xsd:int, [] . GRAPH <urn:x:g> { <urn:x:s> <urn:x:p> 1.50 } }'
+        ),
+        server.update(
+            "DELETE DATA { GRAPH <urn:x:g> { <urn:x:s> <urn:x:p> 1.50 } } ; INSERT DATA { <urn:x:e> a ecu:Emergencia }"
+        ),
         server.request("DELETE", "/api/v1/calls/call-1/personal"),
-        server.post("/api/v1/messages", json={"id": "m1", "from": "firefighters", "to": ["healthcare"], "text": "2 AE", "confidentiality": "private"}),
+        server.post(
+            "/api/v1/messages",
+            json={
+                "id": "m1",
+                "from": "firefighters",
+                "to": ["healthcare"],
+                "text": "2 AE",
+                "confidentiality": "private",
+            },
+        ),
         server.post("/api/v1/incidents", json={"id": "fire", "code": "10-0", "lat": -33.45, "lon": -70.6}),
-        server.put("/api/v1/units/B1", json={"incident": "fire", "status": "en-route", "lat": -33.46, "lon": -70.6}),
-        server.post("/api/v1/incidents/fire/attachments?name=plan.txt", data=b"plan", headers={"Content-Type": "text/plain"}),
+        server.put(
+            "/api/v1/units/B1", json={"incident": "fire", "status": "en-route", "lat": -33.46, "lon": -70.6}
+        ),
+        server.post(
+            "/api/v1/incidents/fire/attachments?name=plan.txt",
+            data=b"plan",
+            headers={"Content-Type": "text/plain"},
+        ),
     ]
     for step in steps:
         assert step.ok, step.text

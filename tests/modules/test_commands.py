@@ -1,8 +1,6 @@
 """The engineer's commands and routes, against a served process."""
 
 import json
-import os
-import re
 import signal
 import subprocess
 from pathlib import Path

@@ -128,7 +128,9 @@ def compared(graph, path, folder):
 
 #: What Pellet finds by counting or by cases, which OWL 2 RL cannot.
 BEYOND_RL = {
-    "people_ontology.ttl": {(name, "type", "Social_Person") for name in ("Albert_Einstein", "John_Doe", "Mary_Doe")}
+    "people_ontology.ttl": {
+        (name, "type", "Social_Person") for name in ("Albert_Einstein", "John_Doe", "Mary_Doe")
+    }
     | {("Mary_Doe", "has_gender", "Female"), ("Mary_Doe", "type", "Girl"), ("Tom_Doe", "has_gender", "Male")},
     "time-with-swrl.ttl": set(),
     "act_ont_01.owl.xml": set(),

@@ -111,7 +111,7 @@ def sqwrl(server, text, **options):
             ["count_e,sum_n,avg_n,min_n,max_n", "2,3,1.5,1,2"],
         ),
         (
-            'ecu:claveEfectiva(?e, ?k) -> sqwrl:select(?k) ^ sqwrl:count(?e) ^ sqwrl:orderBy(?e) '
+            "ecu:claveEfectiva(?e, ?k) -> sqwrl:select(?k) ^ sqwrl:count(?e) ^ sqwrl:orderBy(?e) "
             '^ sqwrl:columnNames("key", "calls")',
             ["key,calls", "claveRoja,1", "claveNaranja,2"],
         ),

@@ -44,7 +44,7 @@ def swrl(text, name="rule", enabled=True):
     """The Turtle of a rule such as `:A(?x) ^ swrlb:add(?y, 1, 2) -> :p(?x, ?y)`."""
     body, head = (" ".join(_atom(*found) for found in _ATOM.findall(side)) for side in text.split("->"))
     notes = f'rdfs:label "{name}"; swrla:isRuleEnabled {str(enabled).lower()}'
-    return f'[] a swrl:Imp; {notes}; swrl:body ({body}); swrl:head ({head}).\n'
+    return f"[] a swrl:Imp; {notes}; swrl:body ({body}); swrl:head ({head}).\n"
 
 
 def sparql_rule(construct, name="rule", target="sh:targetClass :A"):

@@ -31,7 +31,9 @@ def command(client: Client, output: Path | None, min_support: int) -> None:
     learning, testing = fetch_split(client)
     rules = learn(learning, min_support)
     if not rules:
-        raise BadInput(f"No rule rests on {min_support} of the {len(learning):,} calls. Load more, or lower --min-support.")
+        raise BadInput(
+            f"No rule rests on {min_support} of the {len(learning):,} calls. Load more, or lower --min-support."
+        )
     module = rule_module(rules, len(learning))
     if output:
         output.write_text(module, "utf-8")
