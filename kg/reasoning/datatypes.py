@@ -44,7 +44,7 @@ _SPACES: dict[str, Callable[[Any, str], bool]] = {
 #: A value outside one of these contradicts a range. OWL gives other datatypes, xsd:date among them, no meaning.
 _OWL_DATATYPES = (_SPACES.keys() - {XSD.duration}) | {XSD.boolean, XSD.dateTime, XSD.anyURI}
 
-_FACETS: dict[str, Callable[[Any, Any], bool]] = {
+FACETS: dict[str, Callable[[Any, Any], bool]] = {
     XSD.minInclusive: lambda value, limit: operator.ge(*comparable(value, limit)),
     XSD.minExclusive: lambda value, limit: operator.gt(*comparable(value, limit)),
     XSD.maxInclusive: lambda value, limit: operator.le(*comparable(value, limit)),
@@ -127,13 +127,13 @@ def _restricted(source: Source, node: str, base: Range) -> Range:
         for limit in limits
         if facet != RDF.type
     ]
-    if unknown := [facet for facet, _ in facets if facet not in _FACETS]:
+    if unknown := [facet for facet, _ in facets if facet not in FACETS]:
         raise CannotRun(f"the facet {readable_term(unknown[0])} is not supported")
 
     def test(term: str) -> bool:
         try:
             return base[1](term) and all(
-                _FACETS[facet](value_of(term), value_of(limit)) for facet, limit in facets
+                FACETS[facet](value_of(term), value_of(limit)) for facet, limit in facets
             )
         except (TypeError, ValueError):
             return False

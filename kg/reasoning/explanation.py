@@ -7,7 +7,7 @@ from kg.access import Caller
 from kg.errors import NotFound, Unavailable
 from kg.reasoning.program import Matcher, Program
 from kg.reasoning.proofs import Steps, find_proof
-from kg.reasoning.rule import Rule, readable_triple
+from kg.reasoning.rule import Rule, readable_body, readable_triple
 from kg.reasoning.working import WorkingFacts
 from kg.store.lookups import Lookups
 from kg.store.view import View
@@ -73,11 +73,8 @@ class Prover:
 
 def _absences(rule: Rule, premises: tuple[Triple, ...]) -> list[str]:
     """The groups that had no match, with the values that the premises gave them."""
-    value = dict(zip(chain(*rule.body.patterns), chain(*premises), strict=True)).get
-    return [
-        " . ".join(readable_triple((value(s, s), value(p, p), value(o, o))) for s, p, o in group.patterns)
-        for group in rule.body.absent
-    ]
+    values = dict(zip(chain(*rule.body.patterns), chain(*premises), strict=True))
+    return [readable_body(group.renamed(lambda name: values.get(name, name))) for group in rule.body.absent]
 
 
 def _asserted(triple: Triple, graph: str) -> Proof:

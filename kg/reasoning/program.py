@@ -99,14 +99,15 @@ class Program:
         self.forward_negating = Triggers(_from_premises(self.negating))
         self.contradictions = Triggers(_from_premises(rule for rule in self.rules if not rule.head))
         #: From a fact to what may rest on it, whatever was absent at the time.
-        self.dependants = Triggers(_from_premises(self.negating, absences=False))
-        #: From a fact to the conclusions that it may stand in the way of.
-        self.blocked = Triggers(
-            Trigger(rule, seed, rule.body._replace(absent=()).joined(_without(group, seed)))
-            for rule in self.negating
-            for group in rule.body.absent
-            for seed in group.patterns
+        self.dependants = Triggers(
+            chain(
+                _from_premises(self.negating, absences=False), _from_absences(self.negating, in_the_way=False)
+            )
         )
+        #: From a fact to the conclusions that it may stand in the way of.
+        self.blocked = Triggers(_from_absences(self.negating, in_the_way=True))
+        #: From a fact to the conclusions that it may clear the way for, under a double negation.
+        self.excused = Triggers(_from_absences(self.negating, in_the_way=False))
         #: From a conclusion to the premises of each way to derive it.
         self.backward = Triggers(_from_conclusions(plain))
         self.backward_negating = Triggers(_from_conclusions(self.negating))
@@ -125,6 +126,21 @@ def _from_premises(rules: Iterable[Rule], absences: bool = True) -> Iterator[Tri
     for rule in rules:
         body = rule.body if absences else rule.body._replace(absent=())
         yield from (Trigger(rule, seed, _without(body, seed)) for seed in body.patterns)
+
+
+def _from_absences(rules: Iterable[Rule], in_the_way: bool) -> Iterator[Trigger]:
+    """From the patterns under an odd number of negations or, if not `in_the_way`, an even number."""
+
+    def under(rule: Rule, body: Body, odd: bool) -> Iterator[Trigger]:
+        for group in body.absent:
+            joined = body._replace(absent=()).joined(group)
+            if odd == in_the_way:
+                yield from (
+                    Trigger(rule, seed, _without(joined._replace(absent=()), seed)) for seed in group.patterns
+                )
+            yield from under(rule, joined, not odd)
+
+    return (trigger for rule in rules for trigger in under(rule, rule.body, odd=True))
 
 
 def _from_conclusions(rules: Iterable[Rule]) -> Iterator[Trigger]:

@@ -1,7 +1,7 @@
 """Writes the asserted facts as `oav/3`, with the rules, as a program for SWI-Prolog."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from decimal import Decimal
 
 from kg.reasoning.joins import compile_join
@@ -91,13 +91,7 @@ class _Clauses:
             return
         names = {name: _term(value) for name, value in given.items()}
         goals = _goals(Body(patterns, rule.body.calls), names)
-        for group in rule.body.absent:
-            self._absences += 1
-            shared = sorted(group.mentions() & rule.body.binds())
-            goal = f"present{self._absences}({', '.join(['x', *(names[name] for name in shared)])})"
-            yield f":- table present{self._absences}/{len(shared) + 1}.\n"
-            yield f"{goal} :- {', '.join(_goals(group, names, shared))}.\n"
-            goals.append(f"tnot({goal})")
+        goals += yield from self._absent(rule.body, rule.body.binds(), names)
         for s, p, o in rule.head:
             guard = [f"{_value(s, names)} \\== {_value(o, names)}"] if p == OWL.sameAs else []
             # Tocsin holds nothing about a literal.
@@ -105,6 +99,20 @@ class _Clauses:
                 [f"atom({_value(s, names)})"] if rule.axioms and s not in (x for x, _, _ in patterns) else []
             )
             yield f"{_goal((s, p, o), names)} :- {', '.join(goals + guard) or 'true'}.\n"
+
+    def _absent(self, body: Body, bound: set[str], names: dict[str, str]) -> Generator[str, None, list[str]]:
+        """Yields a clause for each group, and returns the goals that negate them."""
+        negations = []
+        for group in body.absent:
+            self._absences += 1
+            shared = sorted(bound & group.mentions().union(*(inner.mentions() for inner in group.groups())))
+            goal = f"present{self._absences}({', '.join(['x', *(names[name] for name in shared)])})"
+            yield f":- table present{self._absences}/{len(shared) + 1}.\n"
+            goals = _goals(group, names, shared)
+            goals += yield from self._absent(group, bound | group.binds(), names)
+            yield f"{goal} :- {', '.join(goals) or 'true'}.\n"
+            negations.append(f"tnot({goal})")
+        return negations
 
 
 def _goals(body: Body, names: dict[str, str], known: Iterable[str] = ()) -> list[str]:

@@ -102,6 +102,7 @@ class Revision:
         while self._arrived or arrived or self._withdrawn or self._unblocked or new_rules:
             latest, self._arrived = [fact for fact in self._arrived if has(*fact)], []
             arrived += latest
+            self._unblocked |= {fact: None for _, fact in self._each(matcher.runs(program.excused, latest))}
             if suspects := self._blocked_by(latest):
                 self._withdraw(suspects)
                 continue

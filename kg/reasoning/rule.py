@@ -1,7 +1,7 @@
 """A rule as the engine runs it. A variable is a term that starts with `?`."""
 
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from kg.terms import Triple, is_iri, local_name, short
@@ -26,12 +26,14 @@ class Call:
     output: str | None = None
     #: Whatever else the function depends on. Calls that are equal must behave alike.
     data: Hashable = None
+    #: How it reads, with {0}, {1} and so on for the inputs.
+    form: str | None = field(default=None, compare=False)
 
 
 class Body(NamedTuple):
     patterns: tuple[Triple, ...] = ()
     calls: tuple[Call, ...] = ()
-    #: Groups that must have no match. They hold no negation of their own.
+    #: Groups that must have no match. A variable of a group that this body does not bind is the group's own.
     absent: tuple["Body", ...] = ()
 
     def joined(self, other: "Body") -> "Body":
@@ -42,6 +44,27 @@ class Body(NamedTuple):
 
     def mentions(self) -> set[str]:
         return self.binds() | variables(call.inputs for call in self.calls)
+
+    def groups(self) -> Iterator["Body"]:
+        """Those that must be absent, at any depth."""
+        for group in self.absent:
+            yield group
+            yield from group.groups()
+
+    def renamed(self, name: Callable[[str], str]) -> "Body":
+        """With each variable replaced."""
+
+        def new(term: str) -> str:
+            return name(term) if is_variable(term) else term
+
+        return Body(
+            tuple((new(s), new(p), new(o)) for s, p, o in self.patterns),
+            tuple(
+                replace(call, inputs=tuple(map(new, call.inputs)), output=call.output and new(call.output))
+                for call in self.calls
+            ),
+            tuple(group.renamed(name) for group in self.absent),
+        )
 
 
 @dataclass(frozen=True)
@@ -61,7 +84,11 @@ class Rule:
 
 
 def fixed(variable: str, term: str) -> Call:
-    return Call("value", lambda: (term,), (), variable, term)
+    return Call("value", lambda: (term,), (), variable, term, as_form(short(term)))
+
+
+def as_form(text: str) -> str:
+    return text.replace("{", "{{").replace("}", "}}")
 
 
 def is_variable(term: str) -> bool:
@@ -98,3 +125,16 @@ def readable_atom(atom: Triple) -> str:
 def readable_triple(triple: Triple) -> str:
     s, p, o = map(short, triple)
     return f"{s} {'a' if triple[1] == TYPE else p} {o}"
+
+
+def readable_body(body: Body) -> str:
+    # What follows a space only keeps a variable apart from its namesakes.
+    body = body.renamed(lambda name: name.split()[0])
+    inner = (f"NOT EXISTS {{ {readable_body(group)} }}" for group in body.absent)
+    return " . ".join([*map(readable_triple, body.patterns), *map(_readable_call, body.calls), *inner])
+
+
+def _readable_call(call: Call) -> str:
+    inputs = list(map(short, call.inputs))
+    text = call.form.format(*inputs) if call.form else f"{call.name}({', '.join(inputs)})"
+    return f"BIND({text} AS {short(call.output)})" if call.output else f"FILTER({text})"

@@ -9,34 +9,42 @@ from collections.abc import Iterator
 
 from kg.errors import Refused
 from kg.reasoning.owl import OWL_RULES
-from kg.reasoning.program import Key, Program, key_of
+from kg.reasoning.program import Program
 from kg.reasoning.rule import Rule, is_variable, readable_term
 from kg.reasoning.working import WorkingFacts
+from kg.terms import Triple
 from kg.vocab import OWL, RDFS, TYPE
 
+#: A predicate and an object. None is any.
+Kind = tuple[str | None, str | None]
 #: A kind of fact, and whether it is still about the subject of the first conclusion.
-State = tuple[Key, bool]
+State = tuple[Kind, bool]
 
 _GENERAL = frozenset(OWL_RULES)
 
 
 def check_stratified(program: Program, facts: WorkingFacts) -> None:
     for rule in program.negating:
-        negated = [key_of(pattern) for group in rule.body.absent for pattern in group.patterns]
+        negated = [_kind_of(pattern) for group in rule.body.groups() for pattern in group.patterns]
         for conclusion in rule.head:
-            known = _known_classes(rule, conclusion[0], facts)
-            start = key_of(conclusion), True
-            routes: dict[State, list[Key]] = {start: [start[0]]}
+            known = {(TYPE, kind) for kind in _known_classes(rule, conclusion[0], facts)}
+            start = _kind_of(conclusion), True
+            routes: dict[State, list[Kind]] = {start: [start[0]]}
             queue = deque([start])
             while queue:
                 state = queue.popleft()
-                if any(_overlap(state[0], key) for key in negated):
+                if any(_overlap(state[0], kind) for kind in negated):
                     raise _refusal(rule, routes[state])
                 for following in _next(program, facts, state):
                     # To conclude again what the rule's own body says changes nothing.
-                    if following not in routes and not (following[1] and following[0][1] in known):
+                    if following not in routes and not (following[1] and following[0] in known):
                         routes[following] = [*routes[state], following[0]]
                         queue.append(following)
+
+
+def _kind_of(pattern: Triple) -> Kind:
+    _, p, o = pattern
+    return None if is_variable(p) else p, None if is_variable(o) else o
 
 
 def _known_classes(rule: Rule, subject: str, facts: WorkingFacts) -> set[str]:
@@ -50,30 +58,35 @@ def _known_classes(rule: Rule, subject: str, facts: WorkingFacts) -> set[str]:
 
 
 def _next(program: Program, facts: WorkingFacts, state: State) -> Iterator[State]:
-    (predicate, kind), same = state
+    (predicate, value), same = state
+    kind = value if predicate == TYPE else None
     if kind:
         yield from (((TYPE, wider), same) for wider in facts.objects(kind, RDFS.subClassOf))
     elif predicate:
-        yield from (((wider, None), same) for wider in facts.objects(predicate, RDFS.subPropertyOf))
+        yield from (((wider, value), same) for wider in facts.objects(predicate, RDFS.subPropertyOf))
         for inverse in (*facts.objects(predicate, OWL.inverseOf), *facts.subjects(OWL.inverseOf, predicate)):
             yield (inverse, None), False
-    for triggers in (program.forward, program.forward_negating, program.blocked):
-        for trigger in triggers.matching(state[0]):
-            if trigger.rule not in _GENERAL:
+    for triggers in (program.forward, program.dependants, program.blocked):
+        for trigger in triggers.matching((predicate, kind)):
+            if trigger.rule not in _GENERAL and trigger.seed and _overlap(state[0], _kind_of(trigger.seed)):
                 yield from (
-                    (key_of(head), same and head[:1] == trigger.seed[:1]) for head in trigger.rule.head
+                    (_kind_of(head), same and head[:1] == trigger.seed[:1]) for head in trigger.rule.head
                 )
 
 
-def _overlap(one: Key, other: Key) -> bool:
+def _overlap(one: Kind, other: Kind) -> bool:
     return all(a is None or b is None or a == b for a, b in zip(one, other, strict=True))
 
 
-def _refusal(rule: Rule, route: list[Key]) -> Refused:
+def _refusal(rule: Rule, route: list[Kind]) -> Refused:
     names = ", which leads to ".join(
-        readable_term(kind or predicate or "?anything") for predicate, kind in route
+        readable_term(value if value and predicate == TYPE else predicate or "?anything")
+        for predicate, value in route
+    )
+    advice = " For a default value, conclude another property than the one that is tested." * (
+        len(route) == 1
     )
     return Refused(
-        f"The rule {rule.name} is not stratified: it concludes {names}, which it needs to be absent.",
+        f"The rule {rule.name} is not stratified: it concludes {names}, which it needs to be absent.{advice}",
         rule=rule.name,
     )

@@ -123,6 +123,9 @@ class Shapes:
                 shape.targets, shape.checks, shape.properties, shape.nested = {}, [], [], []
                 shape.definition = []
         shape.definition += [shape.path and shape.path.expression, shape.severity, shape.targets]
+        if SH.nodes in about and not any(source.data.quads(None, SH.property, node)):
+            # A rule's node expression, which has a sh:path too.
+            return
         for predicate in about:
             if predicate in SH and predicate not in _KNOWN:
                 near = difflib.get_close_matches(short(predicate), map(short, _KNOWN), 1, 0.8)

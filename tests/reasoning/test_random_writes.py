@@ -68,6 +68,14 @@ NEGATIONS = [
     "FILTER NOT EXISTS {{ ?y :first $this; :n ?w FILTER(?w > ?v) }} }}",
     "CONSTRUCT {{ $this :second 0 }} WHERE {{ FILTER NOT EXISTS {{ $this :first ?y }} }}",
     "CONSTRUCT {{ $this :third ?y }} WHERE {{ $this {p} ?y FILTER NOT EXISTS {{ ?y :second ?v }} }}",
+    "CONSTRUCT {{ $this :first ?y }} WHERE {{ $this {p} ?y OPTIONAL {{ ?y {p} ?z }} FILTER(!BOUND(?z)) }}",
+    "CONSTRUCT {{ $this :first $this }} WHERE {{ FILTER NOT EXISTS {{ $this {p} ?y "
+    "FILTER NOT EXISTS {{ ?y a {C} }} }} }}",
+    "CONSTRUCT {{ $this :second ?w }} WHERE {{ OPTIONAL {{ ?y :first $this; :n ?v }} BIND(COALESCE(?v, 9) AS ?w) }}",
+    "CONSTRUCT {{ $this :third $this }} WHERE {{ FILTER NOT EXISTS {{ $this {p} ?y "
+    "FILTER NOT EXISTS {{ ?y {p} ?z FILTER NOT EXISTS {{ ?z :second ?v }} }} }} }}",
+    "CONSTRUCT {{ $this :third 0 }} WHERE {{ FILTER NOT EXISTS {{ $this {p} ?y "
+    "FILTER NOT EXISTS {{ ?y :first ?z }} }} }}",
 ]
 
 

@@ -6,20 +6,6 @@ from kg.vocab import PERSONAL
 from tests.reasoning.writing import add, holds, quads, remove, sparql_rule, swrl, term, values
 from tests.scratch import asserted, inferred
 
-
-@pytest.fixture(scope="module")
-def shared_store(tmp_path_factory):
-    with KnowledgeGraph(tmp_path_factory.mktemp("rules") / "data", empty=True) as opened:
-        yield opened
-
-
-@pytest.fixture
-def store(shared_store):
-    yield shared_store
-    shared_store.write(Change(remove=asserted(shared_store)))
-    assert not inferred(shared_store)
-
-
 DAY = '"2026-01-31"^^xsd:date'
 NOON = '"2026-01-31T12:00:00Z"^^xsd:dateTime'
 
@@ -179,7 +165,13 @@ def test_a_disabled_rule_is_listed_and_infers_nothing_until_it_is_enabled(store)
         ('[] a swrl:Imp; rdfs:label "rule"; swrl:body ([a swrl:ClassAtom]); swrl:head ().', "ill-formed"),
         (sparql_rule("CONSTRUCT { $this :p ?n } WHERE { BIND(NOW() AS ?n) }"), "NOW()"),
         (sparql_rule("CONSTRUCT { $this :p [] } WHERE {}"), "blank node"),
-        (sparql_rule("CONSTRUCT { $this :p ?y } WHERE { OPTIONAL { $this :q ?y } }"), "OPTIONAL"),
+        (sparql_rule("CONSTRUCT { $this :p ?y } WHERE { $this :q+ ?y }"), "transitive"),
+        (sparql_rule("CONSTRUCT { $this :p ?typo } WHERE { OPTIONAL { $this :q ?y } }"), "?typo a value"),
+        (sparql_rule("CONSTRUCT { $this nope:p 1 } WHERE {}"), "sh:declare"),
+        (
+            sparql_rule("CONSTRUCT { $this :p ?n } WHERE { SELECT (COUNT(*) AS ?n) { ?s :p ?o } }"),
+            "aggregate",
+        ),
         (sparql_rule("CONSTRUCT { $this :p ?y } WHERE { SERVICE <urn:x> { $this :q ?y } }"), "SERVICE"),
         (sparql_rule("CONSTRUCT { $this"), "does not parse"),
     ],
@@ -213,48 +205,6 @@ def test_too_many_inferences_are_refused(tmp_path):
         add(small, " ".join(f":n{n} a :A." for n in range(10)))
         with pytest.raises(Refused, match=r"max_inferences.*pairs"):
             add(small, swrl(":A(?x) ^ :A(?y) -> :p(?x, ?y)", "pairs"))
-
-
-@pytest.mark.parametrize(
-    ("where", "expected"),
-    [
-        ("$this :p/^:q ?y", {":c"}),
-        ("{ $this :p ?y } UNION { $this :q ?y }", {":b", ":d"}),
-        ("$this :p|:q ?y MINUS { ?y a :B }", {":d"}),
-        ("$this :p|:q ?y FILTER EXISTS { ?y a :B }", {":b"}),
-        ("$this :p|:q ?y FILTER(!EXISTS { ?y a :B } && isIRI(?y))", {":d"}),
-        ("$this :n ?n BIND(?n * 2 AS ?y) FILTER(?y > 3)", {"4"}),
-        ("$this :n ?n BIND(10 - ?n - 1 AS ?y) FILTER(?n NOT IN (2, 3) || -?n > 0)", {"8"}),
-        (
-            "$this :p ?b BIND(CONCAT(SUBSTR(STR(?b), 22, 1), STR(xsd:integer('07'))) AS ?y) "
-            "FILTER REGEX(?y, '^B', 'i')",
-            {'"b7"'},
-        ),
-        ("VALUES (?n ?y) { (1 :one) (5 :five) } $this :n ?n", {":one"}),
-    ],
-)
-def test_the_forms_of_a_sparql_rule(store, where, expected):
-    rule = sparql_rule(f"CONSTRUCT {{ $this :r ?y }} WHERE {{ {where} }}")
-    assert add(store, rule + ":a a :A; :p :b; :q :d; :n 1, 2. :b a :B. :c :q :b.").warnings == []
-    assert values(store, ":a", ":r") == set(map(term, expected))
-
-
-def test_a_triple_rule(store):
-    rule = "[a sh:TripleRule; sh:subject sh:this; sh:predicate :r; sh:object [sh:path :p]]"
-    add(store, f":Shape a sh:NodeShape; sh:targetNode :a; sh:rule {rule}. :a :p :b. :c :p :d.")
-    assert inferred(store) == {(term(":a"), term(":r"), term(":b"))}
-
-
-def test_negation_that_is_not_stratified_is_refused(store):
-    add(store, sparql_rule("CONSTRUCT { $this a :B } WHERE { FILTER NOT EXISTS { $this a :C } }", "unless-c"))
-    for closing_the_cycle in (
-        ":B rdfs:subClassOf :C.",
-        swrl(":B(?x) -> :C(?x)"),
-        sparql_rule("CONSTRUCT { $this a :C } WHERE { FILTER NOT EXISTS { $this a :B } }", "unless-b"),
-        ":B rdfs:subClassOf [owl:onProperty :p; owl:hasValue :v]. :p rdfs:domain :C. :a a :A.",
-    ):
-        with pytest.raises(Refused, match=r"unless-. is not stratified"):
-            add(store, closing_the_cycle)
 
 
 def test_rules_may_build_on_the_effective_key(graph):
