@@ -8,13 +8,13 @@ from typing import Any
 
 from kg import demo as demo_data
 from kg.browsing.service import Browser
-from kg.bundled.seed import bundled_change
 from kg.calls.service import Calls
 from kg.engine import Engine
 from kg.incidents.service import Incidents
 from kg.mappings.service import Mappings
 from kg.messaging.service import Messages
 from kg.modules.service import Modules
+from kg.seed import bundled_change
 from kg.store.change import Change
 from kg.translation.service import Translator
 from kg.vocabulary import LiveVocabulary

@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from itertools import count, pairwise
 from typing import Any
 
+from kg.formats.shacl_prefixes import declared_prologue
 from kg.reasoning import patterns
 from kg.reasoning.alternatives import bounded, none_of, product, scoped
 from kg.reasoning.datatypes import FACETS, is_inside
 from kg.reasoning.rule import THIS, Body, Call, CannotRun, fixed
 from kg.reasoning.source import Source
 from kg.reasoning.values import comparable, value_of
-from kg.sparql.prefixes import declared_prologue
 from kg.terms import is_blank, is_iri, is_literal, literal, local_name, short, text_of
 from kg.vocab import RDF, SH, TYPE, XSD
 

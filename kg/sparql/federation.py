@@ -14,9 +14,9 @@ from urllib.parse import urlencode
 import pyoxigraph as ox
 
 from kg.errors import Forbidden, PartnerFailed, TocsinError
+from kg.formats.sparql import Scanner, explain
 from kg.sparql.confinement import parse_without_service
 from kg.sparql.partners import Partners
-from kg.sparql.scanner import Scanner, explain
 from kg.terms import blank
 from kg.vocab import INTERNAL_PREFIX
 

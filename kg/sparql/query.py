@@ -7,6 +7,7 @@ import pyoxigraph as ox
 
 from kg.access import LOCAL, Caller
 from kg.errors import BadInput, NotAcceptable
+from kg.formats.sparql import check_limits, explain
 from kg.index.query_index import IndexRef, QueryIndex, open_index
 from kg.sparql.answer import Ending, Output
 from kg.sparql.confinement import mentions_service, parse_without_service
@@ -14,7 +15,6 @@ from kg.sparql.dataset import Dataset, declared_dataset, open_dataset
 from kg.sparql.federation import federate
 from kg.sparql.geometry import FUNCTIONS
 from kg.sparql.partners import Partners
-from kg.sparql.scanner import check_limits, explain
 from kg.sparql.serialise import RDF_XML, write_quads
 from kg.terms import from_ox
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import pyoxigraph as ox
 
 from kg.errors import BadInput
+from kg.formats.sparql import Scanner, check_limits, replace_variables
 from kg.sparql.dataset import Dataset
-from kg.sparql.scanner import Scanner, check_limits, replace_variables
 from kg.store.change import Change
 from kg.terms import Quad, blank, from_ox, is_blank
 from kg.vocab import INTERNAL_PREFIX, UNNAMED

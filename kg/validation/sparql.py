@@ -7,8 +7,8 @@ from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 from kg.errors import BadInput
-from kg.sparql.prefixes import declared_prologue
-from kg.sparql.scanner import Scanner, replace_variables
+from kg.formats.shacl_prefixes import declared_prologue
+from kg.formats.sparql import Scanner, replace_variables
 from kg.terms import is_iri, is_literal, literal, local_name, short, split_literal, text_of
 from kg.validation import tasks
 from kg.validation.model import Fault, Shape

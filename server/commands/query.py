@@ -93,8 +93,9 @@ def _list_named(client: Client) -> None:
 
 def _find(given: str) -> tuple[str, str]:
     """The text and the kind of what was asked for."""
+    from kg.formats.request_kind import kind_of
     from kg.formats.text import decode_text
-    from kg.sparql.named import kind_of, named_queries
+    from kg.sparql.named import named_queries
 
     path, named = Path(given), named_queries()
     if given == "-":

@@ -32,8 +32,8 @@ def command(
     """Check RDF files against SHACL shapes, with no server. Exits with 1 on a violation."""
     from rich.console import Console
 
-    from kg.bundled.seed import bundled_change
     from kg.formats.rdf import write_rdf
+    from kg.seed import bundled_change
     from kg.validation.offline import validate
     from kg.validation.report import describe, to_json
 

@@ -5,9 +5,9 @@ from functools import lru_cache
 from kg.access import Role
 from kg.errors import BadInput, UnsupportedFormat
 from kg.formats.rdf import RDF_TYPES, write_rdf
+from kg.protocols.description import describe
 from kg.sparql.answer import Answer
 from kg.sparql.dataset import Dataset
-from kg.sparql.description import describe
 from kg.sparql.query import SOLUTION_TYPES, Query
 from kg.store.change import Change
 from kg.terms import iri

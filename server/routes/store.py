@@ -11,8 +11,8 @@ from flask import request
 from kg.access import Role
 from kg.errors import BadInput, NotFound
 from kg.formats.rdf import RDF_TYPES
+from kg.protocols.graph_store import ANY, Condition, Document, read_documents, version_of, write_graph
 from kg.sparql.export import Export
-from kg.sparql.graph_store import ANY, Condition, Document, read_documents, version_of, write_graph
 from kg.store.change import Change
 from kg.terms import Quad, iri, text_of
 from kg.vocab import UNNAMED

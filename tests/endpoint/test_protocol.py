@@ -9,7 +9,7 @@ import pytest
 
 from kg import Change
 from kg.formats.rdf import RDF_TYPES, read_rdf
-from kg.sparql.description import GEO_FUNCTIONS
+from kg.protocols.description import GEO_FUNCTIONS
 from tests.endpoint.partner import Partner, replying
 from tests.endpoint.w3c import graph_form
 from tests.served import PROLOGUE, free_port, tocsin

@@ -1,0 +1,1 @@
+"""The W3C protocols beside SPARQL itself: the Graph Store and the Service Description."""
