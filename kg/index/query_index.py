@@ -1,6 +1,7 @@
 """One worker's pyoxigraph store, and how it follows the log. This runs inside the worker."""
 
 import contextlib
+import gc
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
@@ -205,6 +206,8 @@ class QueryIndex:
     def _clone_checkpoint(self) -> bool:
         with contextlib.suppress(AttributeError):
             del self.store
+        # A past query may still hold the store in a cycle, and with it RocksDB's lock on the folder's name.
+        gc.collect()
         checkpoint = self._copies.checkpoint()
         if checkpoint:
             self._copies.clone(checkpoint, self._slot)
