@@ -7,7 +7,7 @@ import { t } from "./strings.js";
 const TOAST_MS = 6000;
 
 const KEY_SHAPES = {
-  roja: "M5 1h6l4 4v6l-4 4H5l-4-4V5z",
+  roja: "M1.5 1.5h13v13h-13z",
   naranja: "M8 1l7.5 13.5H.5z",
   amarilla: "M8 .5L15.5 8 8 15.5.5 8z",
   verde: "M8 1.5a6.5 6.5 0 1 0 0 13 6.5 6.5 0 0 0 0-13z",

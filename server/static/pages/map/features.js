@@ -24,7 +24,9 @@ function tilesOver(bounds, z) {
   for (let x = Math.max(first.x, 0); x <= Math.min(last.x, 2 ** z - 1); x++) {
     for (let y = Math.max(first.y, 0); y <= Math.min(last.y, 2 ** z - 1); y++) tiles.push({ z, x, y });
   }
-  return tiles;
+  // Over a slow link, the middle of the view must come first.
+  const middle = EPSG3857.latLngToPoint(bounds.getCenter(), z).divideBy(256).subtract([0.5, 0.5]);
+  return tiles.sort((one, other) => middle.distanceTo(one) - middle.distanceTo(other));
 }
 
 function cellsOver(bounds, mapZoom) {

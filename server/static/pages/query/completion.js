@@ -83,6 +83,6 @@ export function offerCompletions(ace, editor, known, onCompleted) {
   });
   return () => {
     clearTimeout(timer);
-    list.detach();
+    if (list.activated) list.detach();
   };
 }
