@@ -62,6 +62,8 @@ def test_a_page_asks_for_no_string_that_is_missing(name):
 
 
 def test_home_works_before_its_counts_arrive_and_leads_to_a_term(server, visit):
+    for lat in (-34.9, -34.91):
+        assert server.put("/api/v1/units/B-3", json={"lat": lat, "lon": -71.4}).ok
     before, held = commit(server), []
     page = visit(server, "/modules?tab=upload", lang="es", viewport=UPRIGHT_TABLET)
     page.route("**/api/v1/counts/emergencies", lambda route: held.append(route))
@@ -69,7 +71,9 @@ def test_home_works_before_its_counts_arrive_and_leads_to_a_term(server, visit):
         page.goto("/")
     expect(page.locator(".sample.call")).to_contain_text("Naranja")
     expect(page.locator(".sample.message mark.equivalent")).to_have_text("P0")
-    expect(page.locator(".commit").first).to_contain_text(f"#{before}")
+    expect(page.locator(".commit").first).to_contain_text(f"#{before}2 reportes de unidades")
+    page.locator(".commit").first.click()
+    expect(page.locator("details li.commit")).to_contain_text(["Report unit B-3"] * 2)
     expect(page.locator("[data-figure=agencies]")).to_contain_text("7")
     held[0].continue_()
     (red,) = server.select("SELECT (COUNT(*) AS ?n) { ?e ecu:claveEfectiva ecu:claveRoja }")
@@ -84,7 +88,7 @@ def test_home_works_before_its_counts_arrive_and_leads_to_a_term(server, visit):
 def test_a_message_is_composed_settled_and_sent_from_the_keyboard(server, visit):
     page = visit(server, "/messages", token=token(server, "chief", "operator", "firefighters"))
     keys = page.keyboard
-    page.get_by_label("Healthcare units").focus()
+    page.get_by_role("checkbox", name="Healthcare units").focus()
     keys.press("Space")
     for _ in range(4):
         keys.press("Tab")
@@ -131,6 +135,9 @@ def test_the_inbox_is_live_and_takes_states_and_replies(server, visit):
     expect(arrived).to_contain_text(f"🚒 2 P0 {MARKUP}")
     expect(arrived.locator("mark.equivalent")).to_have_text("P0")
     expect(arrived).to_contain_text("Exercice")
+    expect(page.locator(".to-inbox .badge")).to_have_text(page.locator("[role=tab] .badge").text_content())
+    page.locator(".to-inbox").click()
+    expect(arrived).to_be_in_viewport()
     button(arrived, "Traité").click()
     expect(button(arrived, "Traité")).to_have_attribute("aria-pressed", "true")
     assert server.get("/api/v1/messages/live").json()["state"] == "treated"
@@ -157,13 +164,14 @@ def test_a_transcript_gets_its_marks_and_its_key_before_it_is_recorded(server, v
     expect(page.locator(".marked mark.person")).to_have_text("rosa quinde")
     expect(page.locator(".marked mark.place").first).to_have_text("calle larga")
     expect(page.locator(".marked mark.cue").first).to_contain_text("asaltar")
-    expect(page.locator(".verdict")).to_contain_text(re.compile("Orange.*Robbery.*the rules give"))
+    expect(page.locator(".verdict")).to_contain_text(re.compile("Orange.*Robbery.*rule"))
     assert commit(server) == before
     page.get_by_label("Call id").fill("t/1")
     button(page, "Record the call").click()
     expect(page.locator(".desk h2")).to_have_text("Call t/1")
     page.reload()
     expect(page.locator(".marked")).to_contain_text(MARKUP)
+    expect(page.locator(".verdict")).to_contain_text("By the rule “asalto-con-ubicacion”")
     button(page, "Why?").click()
     expect(page.locator(".proof")).to_contain_text("asalto-con-ubicacion")
     assert fits(page)
@@ -218,6 +226,8 @@ def test_the_editor_completes_runs_and_points_at_errors(server, visit):
 
 def test_results_are_sorted_and_saved_and_an_update_is_tried_first(server, visit):
     page = visit(server, "/query?query=ASK {}", viewport=TABLET)
+    page.get_by_label("Examples").select_option("Emergencies by key")
+    expect(page.locator(".results h2")).to_have_text("4 results")
     run_query(page, f'SELECT * {{ VALUES (?n ?text) {{ (10 "=1+1") (9 "{MARKUP}") (-2 "ñ, \\"q\\"") }} }}')
     button(page, "?n").click()
     expect(page.locator(".results tbody td:nth-child(3)")).to_have_text(['ñ, "q"', MARKUP, "=1+1"])

@@ -4,8 +4,9 @@ from collections import defaultdict
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
+from kg.calls.forms import Call
 from kg.demo.district import fleet, plan
-from kg.demo.district.fleet import FIRE, animate
+from kg.demo.district.fleet import FIRE, RESCUE, animate
 from kg.incidents.hours import now
 from kg.incidents.models import NewIncident
 
@@ -14,6 +15,19 @@ if TYPE_CHECKING:
 
 __all__ = ["animate", "load"]
 
+#: Each incident began as a call, with which it shares its id.
+_CALLS = [
+    {
+        "id": RESCUE,
+        "operator_key": "roja",
+        "text": "chocaron dos autos en la avenida del molino y el conductor quedo atrapado",
+    },
+    {
+        "id": FIRE,
+        "text": "se esta quemando un departamento en la calle los queltehues sale humo del quinto piso",
+    },
+]
+
 
 def load(graph: "KnowledgeGraph") -> None:
     incidents, layers = graph.incidents, defaultdict(list)
@@ -21,9 +35,10 @@ def load(graph: "KnowledgeGraph") -> None:
         layers[kind].append(feature)
     for kind, features in layers.items():
         incidents.layers.add(kind, features, source="Demo", axes="lon-lat")
+    graph.calls.load([Call.model_validate(call) for call in _CALLS])
     reports = [
         {
-            "id": "demo-rescue",
+            "id": RESCUE,
             "code": "10-4",
             "started": now() - timedelta(minutes=34),
             "address": "Avenida del Molino / Los Tordos",

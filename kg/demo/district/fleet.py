@@ -18,7 +18,7 @@ from kg.settings import DEMO_MOTION
 if TYPE_CHECKING:
     from kg.graph import KnowledgeGraph
 
-FIRE = "demo-fire"
+FIRE, RESCUE = "demo-fire", "demo-rescue"
 
 _logger = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ _UNITS: dict[str, tuple[str, str, int, str, str | None, list[Spot]]] = {
         FIRE,
         [(560, 180), (-175, 180), (-175, -28), (-130, -28)],
     ),
-    "R-1": ("rescue", "Primera", 4, "on-scene", "demo-rescue", [(-410, 345)]),
+    "R-1": ("rescue", "Primera", 4, "on-scene", RESCUE, [(-410, 345)]),
     "B-3": ("engine", "Primera", 5, "in-station", None, [(-470, 75)]),
     "H-2": ("hazmat", "Segunda", 4, "available", None, [(700, -225)]),
 }

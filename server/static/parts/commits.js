@@ -1,6 +1,7 @@
-// What a commit did, in one line.
+// What commits did, one to a line.
 
-import { h } from "../shell/dom.js";
+import { fill, h } from "../shell/dom.js";
+import { icon } from "../shell/icons.js";
 import { ago, dateTime, number, t } from "../shell/strings.js";
 import "./terms.js";
 
@@ -16,11 +17,28 @@ export function changeCounts({ added, removed, inferred, retracted }) {
   );
 }
 
-export const commitLine = (commit, ...actions) =>
-  h(
-    "li.commit",
-    h("span.mono.muted", `#${commit.commit}`),
-    h(".grow", h("div.clipped", commit.message || t("commit.untitled")), h("small.muted", commit.author, " · ", timeAgo(commit.time))),
-    changeCounts(commit),
-    actions,
-  );
+const summary = ({ commit, author, time }, title) => [
+  h("span.mono.muted", `#${commit}`),
+  h(".grow", h("div.clipped", title), h("small.muted", author, " · ", timeAgo(time))),
+];
+
+const isUnitReport = ({ message }) => message?.startsWith("Report unit ");
+
+/** Units report every few seconds and would bury all else, so a run of their reports is one entry. */
+export function inRuns(commits) {
+  const runs = [];
+  for (const commit of commits) {
+    if (runs.length && isUnitReport(commit) && isUnitReport(runs.at(-1)[0])) runs.at(-1).push(commit);
+    else runs.push([commit]);
+  }
+  return runs;
+}
+
+/** A list item for one of `inRuns`. `actionsOf(commit)` gives a commit's buttons. */
+export function commitEntry(run, actionsOf = () => null) {
+  const [first] = run;
+  if (run.length === 1) return h("li.commit", summary(first, first.message || t("commit.untitled")), changeCounts(first), actionsOf(first));
+  const list = h("ol.plain-list.commits");
+  const ontoggle = () => fill(list, run.map((commit) => commitEntry([commit], actionsOf)));
+  return h("li", h("details", { ontoggle }, h("summary.commit", summary(first, t("commit.unitReports", { count: run.length })), icon("down")), list));
+}

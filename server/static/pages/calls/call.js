@@ -48,8 +48,9 @@ function correction(call, categories, onCorrected) {
 export function callView(call, categories, onCorrected) {
   const source = call.category && categorySource(call);
   const state = call.closed ? badge(t("calls.closed")) : call.reviewed ? badge(t("calls.reviewed"), "good") : call.needs_review && badge(t("calls.needsReview"), "warn");
+  const onMap = call.lat !== null && h("a", { href: `/map?${new URLSearchParams({ incident: call.id })}` }, t("calls.onMap"));
   return [
-    h(".row.spread", h(".row", h("h2", t("calls.call", { id: call.id })), state), h("a", { href: termAddress(call.iri) }, t("calls.facts"))),
+    h(".row.spread", h(".row", h("h2", t("calls.call", { id: call.id })), state), h(".row.links", onMap, h("a", { href: termAddress(call.iri) }, t("calls.facts")))),
     verdict(call),
     call.warnings?.map((warning) => notice("warn", warning)),
     transcript(call),

@@ -36,7 +36,8 @@ export default async (main) => {
   async function open(id, known) {
     select(id);
     await load(desk, async () => callView(known ?? (await api.get(path`/api/v1/calls/${id}`)), categories, corrected));
-    desk.focus();
+    desk.focus({ preventScroll: true });
+    if (desk.getBoundingClientRect().top < 0) desk.scrollIntoView();
   }
 
   async function startNew() {

@@ -61,5 +61,5 @@ export function reviewQueue(categories, onOpen) {
 
   refresh();
   setInterval(() => document.hidden || refresh(), REFRESH_MS);
-  return { element: card(h("span.row", t("queue"), count), failure, body), refresh, select };
+  return { element: card(h("span.row", t("queue"), count), h("small.muted.queue-order", t("queue.order")), failure, body), refresh, select };
 }

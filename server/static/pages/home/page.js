@@ -1,6 +1,6 @@
 // Home. Each panel loads by itself, and the counts over the whole store are asked for last.
 
-import { commitLine } from "../../parts/commits.js";
+import { commitEntry, inRuns } from "../../parts/commits.js";
 import { termSearch } from "../../parts/typeahead.js";
 import { api } from "../../shell/api.js";
 import { fill, h } from "../../shell/dom.js";
@@ -9,7 +9,8 @@ import { card, emptyState, load } from "../../shell/widgets.js";
 import { categoryChart, keyChart } from "./charts.js";
 import { thingsToTry } from "./tries.js";
 
-const COMMITS = 6;
+const COMMITS_READ = 200;
+const COMMITS_SHOWN = 6;
 
 function figure(name, href) {
   const value = h("span.figure", { "aria-busy": true }, "…");
@@ -21,10 +22,11 @@ function figure(name, href) {
 }
 
 async function latestCommits() {
-  const { commits } = await api.get("/api/v1/commits", { limit: COMMITS });
+  const { commits } = await api.get("/api/v1/commits", { limit: COMMITS_READ });
   if (!commits.length) return emptyState("clock", t("home.commits.none"), t("home.commits.next"));
+  const runs = inRuns(commits.map((commit) => ({ ...commit, inferred: 0, retracted: 0 })));
   return [
-    h("ol.plain-list", commits.map((commit) => commitLine({ ...commit, inferred: 0, retracted: 0 }))),
+    h("ol.plain-list.commits", runs.slice(0, COMMITS_SHOWN).map((run) => commitEntry(run))),
     h("a", { href: "/modules?tab=history" }, t("home.commits.all")),
   ];
 }

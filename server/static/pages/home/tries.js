@@ -38,11 +38,11 @@ function mapSketch() {
     svg("path.park", { d: "M262 112h100v44H256z" }),
     svg("path.streets", { d: "M-5 42H365M-5 104H365M72-5L56 155M166-5L150 155M266-5L250 155" }),
     svg("ellipse.danger", { cx: 214, cy: 70, rx: 52, ry: 34, transform: "rotate(-14 214 70)" }),
-    svg("path.route", { d: "M96 104h59l3-30" }),
+    svg("path.route", { d: "M128 104h27l3-30" }),
     hydrant(162, 42),
     hydrant(255, 104),
-    unit(84, 104, "B-2"),
-    unit(304, 42, "Q-4"),
+    unit(116, 104, "B-2"),
+    unit(116, 42, "Q-4"),
     at(202, 73, "incident", svg("circle", { r: 15 }), svg("path", { d: "M0-9c1 4 6 6 6 11a6 6 0 0 1-12 0c0-3 2-4 3-6 1 2 3 1 3-5z" })),
   );
 }

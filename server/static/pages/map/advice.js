@@ -17,7 +17,7 @@ const WINDOWS = ["before", "after", "always"];
 const criteriaOf = (kind) => (kind === UNIT_IN_DANGER ? ["present", "inside"] : ["exists", "near", "occupied"]);
 
 function recommendation(chart, { kind, score, advice, criteria, features }) {
-  const [first] = features;
+  const [first, second] = features;
   const isUrgent = criteria.some(({ name }) => name === "inside" || name === "occupied");
   const reasons = criteria.map(({ name, weight }) => `${t(`criterion.${name}`)} ${weight}`).join(" + ");
   const named = (feature) => [feature.name ?? feature.address, way(feature)].filter(Boolean).join(", ");
@@ -25,7 +25,7 @@ function recommendation(chart, { kind, score, advice, criteria, features }) {
     "button.recommendation",
     { type: "button", class: isUrgent && "urgent", "data-key": `${kind} ${first.id} ${first.distance}`, onclick: () => chart.showNearby(first) },
     h("span.score", score),
-    h("span.what", h("strong", advice), h("small", features.slice(0, 2).map(named).join(" · ")), h("small.reasons", reasons)),
+    h("span.what", h("strong", advice), h("small", named(first), second && h("span.runner-up", ` · ${named(second)}`)), h("small.reasons", reasons)),
   );
 }
 

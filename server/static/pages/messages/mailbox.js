@@ -42,11 +42,13 @@ async function mailbox(side, desk, signal, onChange) {
   return [link, none, list, older];
 }
 
+/** Gives the mailboxes, and a button that leads to them where they are out of sight below the form. */
 export function mailboxes(desk, signal) {
   const [inbox, outbox, count] = [h(".mailbox.inbox"), h(".mailbox.outbox"), h("span", { "aria-live": "polite" })];
+  const countAbove = h("span");
   const showCount = (messages) => {
     const untreated = messages.filter(({ state }) => state === "untreated").length;
-    fill(count, untreated > 0 && badge([String(untreated), h("span.visually-hidden", t("state.untreated"))], "info"));
+    for (const place of [count, countAbove]) fill(place, untreated > 0 && badge([String(untreated), h("span.visually-hidden", t("state.untreated"))], "info"));
   };
   load(inbox, () => mailbox("inbox", desk, signal, showCount));
   // A browser allows few connections to one server, so the outbox is followed only while it shows.
@@ -59,5 +61,11 @@ export function mailboxes(desk, signal) {
   };
   const element = card(null, tabs([[[t("inbox"), count], inbox], [t("outbox"), outbox]], onChoose));
   element.classList.add("mailboxes");
-  return element;
+  const onclick = () => {
+    const tab = element.querySelector("[role=tab]");
+    element.scrollIntoView();
+    tab.click();
+    tab.focus();
+  };
+  return { element, shortcut: button([t("inbox"), countAbove], { icon: "inbox", class: "to-inbox", onclick }) };
 }

@@ -39,7 +39,7 @@ export default async (main) => {
   const names = agencies.map(({ name }) => name);
   const wanted = [user.agency, example?.from, localStorage.getItem(REMEMBERED), EXAMPLE_MESSAGE.from, names[0]];
   const first = wanted.find((name) => names.includes(name));
-  const body = h(".desk");
+  const [body, shortcut] = [h(".desk"), h(".shortcut")];
   let leaving;
 
   function actAs(sender, start) {
@@ -47,7 +47,10 @@ export default async (main) => {
     const { signal } = (leaving = new AbortController());
     return load(body, async () => {
       const desk = await deskOf(sender, agencies, start);
-      return signal.aborted ? [] : [composer(desk), desk.actsFor && mailboxes(desk, signal)];
+      if (signal.aborted) return [];
+      const mail = desk.actsFor ? mailboxes(desk, signal) : {};
+      fill(shortcut, mail.shortcut);
+      return [composer(desk), mail.element];
     });
   }
 
@@ -56,6 +59,6 @@ export default async (main) => {
     actAs(target.value, null);
   };
   const senders = select(agencies.map(({ name, label }) => [name, label]), { value: first, onchange, disabled: user.agency === first });
-  fill(main, pageHeader(t("page.messages"), t("messages.lead"), field(t("messages.actingFor"), senders)), body);
+  fill(main, pageHeader(t("page.messages"), t("messages.lead"), field(t("messages.actingFor"), senders), shortcut), body);
   await actAs(first, example?.from === first ? example : null);
 };

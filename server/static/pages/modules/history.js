@@ -1,6 +1,6 @@
 // The commits, what each changed, and reverting one.
 
-import { commitLine } from "../../parts/commits.js";
+import { commitEntry, inRuns } from "../../parts/commits.js";
 import { graphName } from "../../parts/proof.js";
 import { api } from "../../shell/api.js";
 import { fill, h } from "../../shell/dom.js";
@@ -9,7 +9,7 @@ import { dateTime, t } from "../../shell/strings.js";
 import { button, card, dialog, emptyState, facts, load, select, toast } from "../../shell/widgets.js";
 import { changeSections, rehearse } from "./impact.js";
 
-const PAGE = 20;
+const PAGE = 100;
 
 function wideDialog(title) {
   const body = h(".stack");
@@ -37,18 +37,16 @@ export async function historyView() {
   const { modules } = await api.get("/api/v1/modules");
   const graph = select([["", t("history.everything")], ...modules.map(({ iri, title }) => [iri, title])], { "aria-label": t("history.graphs"), onchange: show });
   const body = h(".stack");
-  const line = (commit) =>
-    commitLine(
-      commit,
-      button(t("history.changes"), { class: "small", onclick: () => showChanges(commit) }),
-      can("engineer") && button(t("history.revert"), { class: "small", icon: "undo", onclick: () => revert(commit, show) }),
-    );
+  const actionsOf = (commit) => [
+    button(t("history.changes"), { class: "small", onclick: () => showChanges(commit) }),
+    can("engineer") && button(t("history.revert"), { class: "small", icon: "undo", onclick: () => revert(commit, show) }),
+  ];
 
   function show() {
-    const [list, older] = [h("ol.plain-list"), h(".row")];
+    const [list, older] = [h("ol.plain-list.commits"), h(".row")];
     const extend = async (before) => {
       const { commits, next } = await api.get("/api/v1/commits", { limit: PAGE, before, graph: graph.value || null });
-      list.append(...commits.map(line));
+      list.append(...inRuns(commits).map((run) => commitEntry(run, actionsOf)));
       fill(older, next && button(t("more"), { onclick: () => extend(next) }));
       return commits.length || next;
     };

@@ -5,8 +5,8 @@ import { queryAddress } from "../../parts/terms.js";
 import { api } from "../../shell/api.js";
 import { fill, h } from "../../shell/dom.js";
 import { addIcons } from "../../shell/icons.js";
-import { t } from "../../shell/strings.js";
-import { badge, button, dialog, emptyState, loadingState, pageHeader, table } from "../../shell/widgets.js";
+import { hasString, t } from "../../shell/strings.js";
+import { badge, button, dialog, emptyState, loadingState, pageHeader, select, table } from "../../shell/widgets.js";
 import { STARTER, queryDrafts } from "./drafts.js";
 import { queryEditor } from "./editor.js";
 import { declaredPrefixes, kindOf } from "./language.js";
@@ -17,10 +17,24 @@ const FIRST_EXAMPLE = "red-emergencies";
 
 addIcons({ back: "M19.5 12h-15M10.5 6l-6 6 6 6" });
 
+const titleOf = ({ name }) => (hasString(`example.${name}`) ? t(`example.${name}`) : name);
+
 function exampleList(queries, onChoose) {
-  const item = (query) =>
-    h("li", h("button", { type: "button", onclick: () => onChoose(query) }, h("span", h("strong", query.name), query.kind === "sqwrl" && badge("SQWRL")), h("small.muted", { lang: "en" }, query.description)));
+  const item = (query) => {
+    const title = h("span", h("strong", titleOf(query)), query.kind === "sqwrl" && badge("SQWRL"));
+    return h("li", h("button", { type: "button", title: query.description, onclick: () => onChoose(query) }, title, h("small.muted", query.name)));
+  };
   return h("aside.card.examples", h("h2", t("query.examples")), h("ul.plain-list", queries.map(item)));
+}
+
+/** Stands in for the list where there is no room beside the editor. */
+function exampleMenu(queries, onChoose) {
+  const onchange = ({ target }) => {
+    onChoose(queries[target.value]);
+    target.value = "";
+  };
+  const options = [["", t("query.examples")], ...queries.map((query, index) => [index, titleOf(query)])];
+  return select(options, { class: "example-menu", "aria-label": t("query.examples"), onchange });
 }
 
 function showPrefixes(prefixes) {
@@ -92,7 +106,7 @@ export default async (main) => {
     h("small.muted.grow.keys", t("query.keys")),
     language,
   );
-  const tools = [button(t("query.prefixes"), { onclick: () => showPrefixes(prefixes) }), button(t("query.link"), { onclick: () => showLink(editor.text()) })];
+  const tools = [exampleMenu(queries, tryExample), button(t("query.prefixes"), { onclick: () => showPrefixes(prefixes) }), button(t("query.link"), { onclick: () => showLink(editor.text()) })];
   fill(
     main,
     pageHeader(t("page.query"), t("query.lead", { address: `${location.origin}/sparql` }), tools),
