@@ -62,15 +62,20 @@ def entry(vocabulary: Vocabulary, term: Term, lang: str) -> dict[str, Any]:
 def search(
     vocabulary: Vocabulary, typed: str, *, namespace: str, parent: str | None, lang: str, limit: int
 ) -> list[Term]:
-    """Whole names come first, then names that start with `typed`, then names that hold it."""
+    """Whole names come first, then names that start with `typed`, then names that hold it.
+
+    Among equals, a hidden label counts least.
+    """
     wanted = fold(typed.strip())
     ranked = []
     for term in vocabulary.terms.values():
         if not term.iri.startswith(namespace, 1) or (parent and parent not in term.parents):
             continue
-        texts = chain([term.local_name], (text for text, _ in (*term.acronyms, *term.labels, *term.hidden)))
+        shown = [term.local_name, *(text for text, _ in (*term.acronyms, *term.labels))]
         ranks = [
-            (name != wanted) + (not name.startswith(wanted)) for name in map(fold, texts) if wanted in name
+            (name != wanted, not name.startswith(wanted), place >= len(shown))
+            for place, name in enumerate(map(fold, chain(shown, (text for text, _ in term.hidden))))
+            if wanted in name
         ]
         if ranks:
             ranked.append((min(ranks), term.deprecated, fold(term.label(lang)), term.iri))

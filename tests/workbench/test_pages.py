@@ -115,6 +115,11 @@ def test_a_message_is_composed_settled_and_sent_from_the_keyboard(server, visit)
     keys.press("Enter")
     expect(button(page, "Confirm and send")).to_be_focused()
     expect(version.locator("mark.ambiguous")).to_have_count(0)
+    # Enter in a field only leads to the button.
+    before = commit(server)
+    page.get_by_label("Details").press("Enter")
+    expect(button(page, "Confirm and send")).to_be_focused()
+    assert (button(page, "Confirm and send").get_attribute("aria-busy"), commit(server)) == (None, before)
     keys.press("Enter")
     expect(page.locator(".toasts")).to_contain_text("Sent to Healthcare units")
     sent = server.get("/api/v1/agencies/healthcare/inbox").json()["messages"][0]

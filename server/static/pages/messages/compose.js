@@ -47,9 +47,11 @@ export function composer(desk) {
   });
 
   const onkeydown = (event) => {
-    if (event.key !== "Enter" || event.isComposing) return;
-    if (event.ctrlKey || event.metaKey) draft.confirm();
-    else if (event.target.matches("input")) draft.focus();
+    draft.onkeydown(event);
+    if (event.key !== "Enter" || event.defaultPrevented || event.isComposing || !event.target.matches("input")) return;
+    // The same stroke would go on to press the button that gets the focus, and choose a term or send.
+    event.preventDefault();
+    draft.focus();
   };
   showFields();
   draft.update();

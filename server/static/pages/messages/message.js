@@ -40,11 +40,10 @@ function reply(message, desk) {
     marks: () => ({ answer: answer.value || undefined, confidentiality: message.confidentiality, status: message.status }),
     onSent: () => element.close(),
   });
-  const onkeydown = (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && draft.confirm();
   const element = dialog(
     t("reply.to", { agency: desk.agencyLabel(message.from) }),
     h("blockquote", markedTranslation(message)),
-    h(".stack", { oninput: draft.update, onkeydown }, field(t("compose.text"), text), isRequest && field(t("answer"), answer)),
+    h(".stack", { oninput: draft.update, onkeydown: draft.onkeydown }, field(t("compose.text"), text), isRequest && field(t("answer"), answer)),
     draft.element,
   );
   draft.update();

@@ -98,9 +98,8 @@ export function outgoing(desk, { read, marks, onSent, about }) {
   const onkeydown = (event) => {
     if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
     event.preventDefault();
-    confirm();
+    if (desk.maySend) sendButton.click();
   };
-  const confirm = () => desk.maySend && sendButton.click();
   const element = h(
     about ? "section.stack" : "section.card.outgoing",
     { onkeydown },
@@ -109,5 +108,5 @@ export function outgoing(desk, { read, marks, onSent, about }) {
     failure,
     desk.maySend ? h(".actions", shortcut, sendButton) : notice("info", t("outgoing.readOnly")),
   );
-  return { element, update, focus, confirm };
+  return { element, update, focus, onkeydown };
 }
