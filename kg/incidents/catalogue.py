@@ -1,6 +1,7 @@
 """The map's vocabulary, as the store's modules give it: layer kinds, unit statuses and types, radio codes."""
 
 from dataclasses import dataclass
+from itertools import product
 
 from kg.errors import NotFound
 from kg.formats.tables import fold
@@ -75,9 +76,15 @@ def agency_labels(view: View) -> dict[str, dict[str, str]]:
     return {text_of(code): labels(view.about(module), RDFS.label) for module, _, code, _ in modules}
 
 
+def code_and_parents(code: str) -> list[str]:
+    """A corps refines a code with further numbers: 10-0-2 is a kind of 10-0."""
+    parts = code.split("-")
+    return [code, *("-".join(parts[:length]) for length in range(len(parts) - 1, 1, -1))]
+
+
 def code_labels(view: View, code: str, agency: str) -> dict[str, str]:
-    for module in _modules_of(view, agency):
-        for term in module.subjects(SKOS.notation, literal(code)):
+    for each, module in product(code_and_parents(code), _modules_of(view, agency)):
+        for term in module.subjects(SKOS.notation, literal(each)):
             return labels(module.about(term), RDFS.label)
     return {}
 

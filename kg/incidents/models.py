@@ -31,11 +31,34 @@ def _restore_plus(value: Any) -> Any:
     return re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", value) if isinstance(value, str) else value
 
 
+def _not_any_number(value: Any) -> Any:
+    """Minutes, or a date such as 20250604, would pass for seconds since 1970."""
+    number = re.fullmatch(r"(-?\d+)(?:\.\d*)?", str(value).strip())
+    if number and len(number[1]) not in (10, 13):
+        raise ValueError("a time is written as 2025-06-04T10:10:00-04:00, or as Unix time")
+    return value
+
+
+def _as_radio_code(value: Any) -> Any:
+    """A word processor turns the hyphen of 10-0 into a dash."""
+    return re.sub(r" ?[-\u2010-\u2015\u2212] ?", "-", value) if isinstance(value, str) else value
+
+
+def _absent_if_empty(value: Any) -> Any:
+    return None if value in ("", []) else value
+
+
+def _usable_in_a_path(given: str) -> str:
+    if {"", ".", ".."} & set(given.split("/")):
+        raise ValueError("an id cannot be part of a path such as '..'")
+    return given
+
+
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_switch)]
 Id = Annotated[str, Field(min_length=1, max_length=MAX_ID)]
 Name = Annotated[str, Field(max_length=500)]
 Prose = Annotated[str, Field(max_length=20_000)]
-Code = Annotated[str, Field(min_length=1, max_length=40)]
+Code = Annotated[str, Field(min_length=1, max_length=40), BeforeValidator(_as_radio_code)]
 Count = Annotated[int, Field(ge=0, le=1_000_000)]
 Latitude = Annotated[
     float, Field(ge=-90, le=90, description="Degrees north."), BeforeValidator(_not_a_switch)
@@ -43,7 +66,9 @@ Latitude = Annotated[
 Longitude = Annotated[
     float, Field(ge=-180, le=180, description="Degrees east."), BeforeValidator(_not_a_switch)
 ]
-Moment = Annotated[datetime, BeforeValidator(_restore_plus), AfterValidator(_plausible)]
+Moment = Annotated[
+    datetime, BeforeValidator(_restore_plus), BeforeValidator(_not_any_number), AfterValidator(_plausible)
+]
 Criterion = Literal["exists", "near", "occupied", "present", "inside"]
 Axes = Literal["checked", "lon-lat", "lat-lon"]
 
@@ -97,7 +122,9 @@ class IncidentFields(Placed):
 class NewIncident(IncidentFields):
     model_config = ConfigDict(extra="allow")
 
-    id: Id | None = Field(default=None, description="A call with this id is the same emergency.")
+    id: Annotated[Id, AfterValidator(_usable_in_a_path)] | None = Field(
+        default=None, description="A call with this id is the same emergency."
+    )
 
 
 class Correction(IncidentFields):
@@ -110,7 +137,7 @@ class Correction(IncidentFields):
 class UnitReport(Placed):
     model_config = ConfigDict(extra="allow")
 
-    incident: Id | None = None
+    incident: Annotated[Id | None, BeforeValidator(_absent_if_empty)] = None
     status: Name | None = Field(
         default=None, description="Such as en-route, on-scene, available, or a radio code."
     )
@@ -138,6 +165,16 @@ class WeatherReport(Body):
     observed: Annotated[Moment | None, Stored(INC.observedAt)] = None
     source: Annotated[Name | None, Stored(INC.source)] = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _known_fields(cls, given: Any) -> Any:
+        """A report replaces the last one, so a wind under another name, or in another unit, cannot be let by."""
+        if isinstance(given, dict) and (unknown := given.keys() - cls.model_fields.keys()):
+            raise ValueError(
+                f"{min(unknown)[:80]!r} is not known. The fields are {', '.join(cls.model_fields)}"
+            )
+        return given
+
 
 class FeatureFields(Body):
     name: Annotated[Name | None, Stored(RDFS.label)] = None
@@ -161,7 +198,7 @@ class GeoFeature(BaseModel):
     type: Literal["Feature", "feature", "FEATURE"] = "Feature"
     id: str | int | float | None = None
     geometry: dict[str, Any] | None = None
-    properties: dict[str, Any] | None = None
+    properties: Annotated[dict[str, Any] | None, BeforeValidator(_absent_if_empty)] = None
 
 
 class GeoCollection(BaseModel):

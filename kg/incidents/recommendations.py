@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import islice
 from typing import Any
 
-from kg.incidents.catalogue import LayerKind, layer_kinds
+from kg.incidents.catalogue import LayerKind, code_and_parents, layer_kinds
 from kg.incidents.danger import DangerZone
 from kg.incidents.emergencies import Incident
 from kg.incidents.hours import covers, read_hours, with_zone, zone_at
@@ -43,7 +43,7 @@ class Assessment:
         minutes = (
             max(0.0, (local.timestamp() - incident.started.timestamp()) / 60) if incident.started else None
         )
-        rows, origin = read_matrix(self.view, incident.code) if incident.code else ([], "none")
+        code, rows, origin = self._matrix()
         kinds = layer_kinds(self.view)
         scored = [
             self._score(row, kinds, local, lang) for row in rows if minutes is None or row.counts_at(minutes)
@@ -59,16 +59,27 @@ class Assessment:
             "minutes": None if minutes is None else round(minutes, 1),
             "time_zone": str(zone),
             "matrix": origin,
-            "warnings": self._warnings(origin),
+            "matrix_code": code,
+            "warnings": self._warnings(origin, local),
         }
 
-    def _warnings(self, origin: str) -> list[str]:
+    def _matrix(self) -> tuple[str | None, list[MatrixRow], str]:
+        """The code whose matrix applies, its rows, and where they are from."""
+        for code in code_and_parents(self.incident.code) if self.incident.code else ():
+            rows, origin = read_matrix(self.view, code)
+            if origin != "none":
+                return code, rows, origin
+        return None, [], "none"
+
+    def _warnings(self, origin: str, at: datetime) -> list[str]:
         if not self.incident.code:
             return ["The incident has no radio code, so no decision matrix applies."]
         if origin == "none":
             return [f"There is no decision matrix for the code {self.incident.code}."]
         if not self.incident.started:
             return ["The incident has no starting time, so every time window counts."]
+        if at < self.incident.started:
+            return ["That is before the incident started, so the advice is for its first minute."]
         return []
 
     def _score(
@@ -117,12 +128,19 @@ class Assessment:
         for _, subject, position in self.index.nearest(UNIT, origin, radius):
             # Whatever its status says, a unit that is in the zone is there.
             exposed = self.zone.holds(position)
-            if exposed or self.view.has(subject, INC.status, INC.OnScene):
+            if exposed or self._may_be_on_scene(subject):
                 unit = self.units.describe(self.view, subject) | position.seen_from(origin)
                 (inside if exposed else outside).append(
                     unit | {"kind": "unit", "name": unit["id"], "inside": exposed}
                 )
         return ({"present", "inside"}, inside) if inside else ({"present"} if outside else set(), outside)
+
+    def _may_be_on_scene(self, unit: str) -> bool:
+        """A status that is not understood is no reason to overlook one of the incident's units."""
+        assigned = self.view.value(unit, INC.assignedTo)
+        if status := self.view.value(unit, INC.status):
+            return status == INC.OnScene and assigned in (None, self.incident.subject)
+        return assigned == self.incident.subject
 
 
 def _whereabouts(feature: dict[str, Any], lang: str) -> str:

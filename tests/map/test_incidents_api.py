@@ -162,6 +162,37 @@ def test_a_code_with_no_matrix_says_so(site):
     )
 
 
+@pytest.mark.parametrize("code", ["10–0", "10 - 0", "10-0-2"])
+def test_a_retyped_or_refined_code_has_the_matrix_and_the_name_of_10_0(site, code):
+    site.add("hydrant", 30, 0)
+    corrected = site.patch(code=code).json()
+    assert (corrected["kind"]["en"], corrected["warnings"]) == ("structure fire", [])
+    assert (site.scores(), site.get("/recommendations")["matrix_code"]) == ([("hydrant", 20)], "10-0")
+
+
+def test_a_number_is_a_time_only_if_it_is_unix_time(site):
+    assert site.get("/recommendations", at=1749046200)["minutes"] == 10
+    assert "before the incident started" in site.get("/recommendations", at="2025-06-04")["warnings"][0]
+    for at in (10, 20250604, 20250604101000):
+        assert site.server.get(f"{site.path}/recommendations", params={"at": at}).status_code == 400
+
+
+def test_a_near_unit_is_present_unless_it_is_known_to_be_elsewhere(site):
+    neighbour = f"{site.id}-next-door"
+    assert site.server.post("/api/v1/incidents", json={"id": neighbour, **site.at(200, 0)}).ok
+    site.unit("R-1", 190, 0, "on-scene", incident=neighbour)
+    site.unit("B-1", 100, 0, "in transit")
+    assert site.scores() == []
+    site.unit("B-1", 100, 0, "deployed")
+    assert site.scores() == [("unit-in-danger", 8)]
+    assert site.unit("B-1", 100, 0, "available", incident="")["incident"] is None
+
+
+def test_weather_under_another_name_is_told_the_right_ones(site):
+    answer = site.server.put(f"{site.path}/weather", json={"wind_speed": 10})
+    assert (answer.status_code, "wind_kmh, wind_from" in answer.json()["detail"]) == (400, True)
+
+
 def test_a_firefighter_only_looks(site):
     server, reader = site.server, site.server.tokens["reader"]
     assert server.get(f"{site.path}/situation", token=reader).ok

@@ -78,6 +78,8 @@ def _read(path: Path, names: dict[str, list[str]], encoding: str | None) -> Iter
     with path.open("rb") as file:
         start = file.read(256)
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if start.startswith(b"PMTiles") or path.suffix.lower() == ".mbtiles":
+        raise UnsupportedFormat(f"{path.name} is a base map. Serve it with --set basemap=FILE.")
     if start.startswith((b"\0\0\x27\x0a", b"SQLite format")):
         raise _needs_export(path, "a shapefile or a GeoPackage")
     if b"OSMHeader" in start or re.search(rb"<osm\b", text):
@@ -121,10 +123,7 @@ def _read_json(path: Path, names: dict[str, list[str]], encoding: str | None) ->
             )
         if "geometry" in item or item.get("type") == "Feature":
             try:
-                yield (
-                    f"feature {number}",
-                    GeoFeature.model_validate(item | {"properties": item.get("properties") or {}}),
-                )
+                yield f"feature {number}", GeoFeature.model_validate(item)
             except ValidationError as error:
                 fault = error.errors()[0]
                 raise BadInput(f"{path.name}, feature {number}: {fault['loc'][0]}: {fault['msg']}.") from None

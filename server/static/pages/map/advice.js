@@ -33,7 +33,7 @@ export function advicePanel(chart) {
   const { incident, advice } = scene;
   const shown = advice?.recommendations.slice(0, SHOWN).map((one) => recommendation(chart, one)) ?? [];
   const why = !incident ? "incidents.none" : !incident.code ? "advice.noCode" : advice?.matrix === "none" ? "advice.noMatrix" : "advice.none";
-  const edit = incident?.code && iconButton("sliders", t("matrix.edit"), { onclick: () => editMatrix(scene.incident.code) });
+  const edit = incident?.code && iconButton("sliders", t("matrix.edit"), { onclick: () => editMatrix(scene.advice?.matrix_code ?? scene.incident.code) });
   return [
     h("header", h("h3", t("advice")), edit),
     h(".side-body", shown.length ? shown : (advice || !incident) && h("p.muted", t(why, { code: incident?.code }))),
