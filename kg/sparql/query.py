@@ -77,7 +77,7 @@ def evaluate(index: QueryIndex, query: Query, partners: Partners | None) -> Resu
     dataset = query.dataset or declared_dataset(text, base)
     store, default, named = open_dataset(index, dataset, query.caller, query.infer, "graph" in text.lower())
 
-    functions = dict(FUNCTIONS) if "buffer" in text else {}
+    functions = dict(FUNCTIONS) if "buffer" in text or "distance" in text else {}
 
     def run(text: str) -> Result:
         try:

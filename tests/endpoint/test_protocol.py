@@ -204,6 +204,12 @@ def test_geosparql(server):
     )
     assert float(row.pop("metres")) == pytest.approx(928, abs=1)
     assert row == {"near": "false", "far": "true"}
+    block = (
+        '"POLYGON((-70.59 -33.46, -70.5 -33.46, -70.5 -33.4, -70.59 -33.4, -70.59 -33.46))"^^geo:wktLiteral'
+    )
+    for point, metres in ((here, 928), (east, 0)):
+        (row,) = server.select(f"SELECT (geof:distance({block}, {point}, {metre}) AS ?metres) {{}}")
+        assert float(row["metres"]) == pytest.approx(metres, abs=1)
     calls = " ".join(f"(geof:{name}({here}, {east}) AS ?{name})" for name in GEO_FUNCTIONS)
     assert server.select(f"SELECT {calls} {{}}")[0]["sfDisjoint"] == "true"
 
