@@ -34,7 +34,7 @@ def server(serve_for_module, tmp_path_factory):
     return served
 
 
-def path_of(entry, text="absent", number=1):
+def path_of(entry, text="absent", number=999_999):
     numbered = re.sub(r"<(int|float)[^>]*>", str(number), entry.path)
     return re.sub(r"<[^>]*>", quote(text, safe=""), numbered)
 
@@ -57,16 +57,18 @@ def test_only_health_and_the_pages_are_open_and_no_reader_changes_anything():
 @pytest.mark.parametrize("entry", ROUTES)
 def test_every_route_against_every_role(server, entry):
     callers = [(0, ""), (0, "tocsin_unknown"), *((role, server.tokens[str(role)]) for role in Role)]
+    before = server.get("/health").json()["commit"]
     for role, token in callers:
-        before = server.get("/health").json()["commit"]
-        with server.request(entry.method, path_of(entry), token=token, stream=True) as response:
+        # A route that is open gives its page to anyone, and asks for a token only for RDF.
+        accept = {"Accept": "text/html, */*;q=0.1"} if entry.role is None else {}
+        with server.request(entry.method, path_of(entry), token, accept, stream=True) as response:
             if entry.role is None or role >= entry.role:
                 assert response.status_code not in (401, 500), (role, response.text)
                 assert response.status_code != 403 or f"needs the {entry.role} role" not in response.text
             else:
                 assert response.status_code == (403 if role else 401), role
                 assert response.headers["Content-Type"] == "application/problem+json"
-        if role < Role.OPERATOR:
+        if role == Role.READER:
             assert server.get("/health").json()["commit"] == before
 
 
@@ -226,6 +228,11 @@ def test_nor_does_the_graph_store_let_a_lower_role_change_them(server):
     )
 
 
+def test_an_own_iri_gives_its_rdf_only_with_a_token(server):
+    for token, status in (("", 401), (server.tokens["reader"], 200)):
+        assert server.get("/ecu911", token=token, headers={"Accept": "text/turtle"}).status_code == status
+
+
 def test_a_commit_records_its_author_and_basic_carries_a_token(server):
     basic = ("anyone", server.tokens["operator"])
     commit = server.update("INSERT DATA { <urn:x:s> <urn:x:by> 1 }", auth=basic).json()["commit"]
@@ -282,7 +289,8 @@ def test_neither_the_folder_nor_the_log_nor_the_metrics_hold_a_token_or_personal
     assert server.stop() == 0
     log = server.output.read_text()
     assert re.search(
-        r"Z GET /store/<path:path> 404 \d+\.\dms admin\n\S+ GET - 404 \S+ -\n\S+ GET /metrics 200", log
+        r"Z GET /store/<path:path> 404 \d+\.\dms admin\n\S+ GET (-|/<\S+) 40\d \S+ -\n\S+ GET /metrics 200",
+        log,
     )
     assert "Zoraida" not in log + metrics
     stored = b"".join(path.read_bytes() for path in server.data.glob("log.*"))

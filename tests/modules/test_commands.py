@@ -117,7 +117,14 @@ def test_a_dry_run_that_would_be_refused_prints_why(server, tmp_path):
 def test_watch_repeats_on_each_save_and_outlives_an_error(server, tmp_path):
     file = write(tmp_path / "w.ttl", ":First a owl:Class .", "urn:watched")
     command = [TOCSIN, "push", file, "--watch", "--dry-run", "--url", server.url]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as watcher:
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        # A test run in the background would pass on that Ctrl-C is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as watcher:
 
         def report():
             lines = []

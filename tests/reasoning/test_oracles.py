@@ -12,7 +12,7 @@ from kg.reasoning.values import value_of
 from kg.terms import canonical, is_iri, local_name
 from kg.vocab import ECU, OWL, TYPE
 from tests.pellet import pellet_facts
-from tests.reasoning.writing import EX, add, swrl
+from tests.reasoning.writing import EX, add, sparql_rule, swrl
 from tests.scratch import asserted
 
 #: The paper's table: each category's key, and what it needs.
@@ -104,6 +104,14 @@ def test_text_stays_text_in_prolog_and_built_ins_carry_over(empty_graph, tmp_pat
     assert "% LEFT OUT: sine: swrlb:sin has no counterpart" in program
     goal = f"forall(oav(_, '{EX}m', V), writeln(V)), oav(S, '{EX}says', T), writeln(S), string_length(T, N), writeln(N)"
     assert prolog(program, goal, tmp_path) == ["1.5", "http://example.org/it's", "21"]
+
+
+def test_prolog_gives_the_same_answers_under_a_double_negation(empty_graph, tmp_path):
+    where = "FILTER NOT EXISTS { $this :unit ?u FILTER NOT EXISTS { ?u a :Arrived } }"
+    facts = ":a a :A; :unit :u, :v. :b a :A; :unit :u. :u a :Arrived."
+    add(empty_graph, sparql_rule(f"CONSTRUCT {{ $this :ready true }} WHERE {{ {where} }}") + facts)
+    goal = f"forall(oav(E, '{EX}ready', true), writeln(E))"
+    assert prolog("".join(empty_graph.prolog()), goal, tmp_path) == [f"{EX}b"]
 
 
 def compared(graph, path, folder):
