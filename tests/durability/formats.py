@@ -15,7 +15,7 @@ def contents(server):
         "quads": len(quads),
         "sha256": hashlib.sha256("\n".join(quads).encode()).hexdigest(),
         "history": [
-            [commit["number"], commit["author"], commit["message"]]
+            [commit["commit"], commit["author"], commit["message"]]
             for commit in server.get("/api/v1/commits").json()["commits"]
         ],
         "tokens": [token["name"] for token in server.get("/api/v1/tokens").json()["tokens"]],

@@ -29,7 +29,7 @@ def fill(server):
         server.update(
             "DELETE DATA { GRAPH <urn:x:g> { <urn:x:s> <urn:x:p> 1.50 } } ; INSERT DATA { <urn:x:e> a ecu:Emergencia }"
         ),
-        server.request("DELETE", "/api/v1/calls/call-1/personal"),
+        server.request("DELETE", "/api/v1/calls/call-1/personal-data"),
         server.post(
             "/api/v1/messages",
             json={
