@@ -66,13 +66,16 @@ class Draft:
             self._position(subject, call.lat, call.lon)
         transcript = literal(call.text)
         if call.operator_key or category or not self._view.within(PERSONAL).has(subject, None, transcript):
-            self._set(subject, ECU.revisada, None)
+            self.reopen_review(subject)
         self._set(subject, ECU.datosBorrados, None)
         self._set(subject, ECU.transcripcion, transcript, PERSONAL)
         self._set(subject, ECU.analisis, literal(msgspec.json.encode(analysis).decode()), PERSONAL)
         if fingerprint:
             self._set(subject, ECU.huellaDeImportacion, literal(fingerprint), PERSONAL)
         self._mention(subject, call.text, analysis, known)
+
+    def reopen_review(self, subject: str) -> None:
+        self._set(subject, ECU.revisada, None)
 
     def correct(self, subject: str, correction: Correction) -> None:
         given = correction.model_fields_set

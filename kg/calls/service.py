@@ -70,6 +70,9 @@ class Calls:
             time = call.time or (datetime.now(self._zone).replace(microsecond=0) if new else None)
             draft = Draft(view)
             draft.record(self._at(call, time), analysis)
+            if dry_run and not caller.sees(PERSONAL):
+                # A review that survived would confirm a guess at the stored transcript, and so at its names.
+                draft.reopen_review(subject)
             return draft.change()
 
         receipt = self._engine.write(

@@ -10,20 +10,21 @@ PERSONAL = "urn:tocsin:restricted:personal"
 @pytest.fixture(scope="module")
 def server(serve_for_module):
     served = serve_for_module("--demo")
-    served.token = served.run("token", "create", "root", "--role", "admin").stdout.strip()
+    served.token = token_for(served, "root", "admin")
     return served
 
 
 @pytest.fixture(scope="module")
 def tokens(server):
-    def create(name, role, *flags):
-        return server.run("token", "create", name, "--role", role, *flags).stdout.strip()
-
     return {
-        "reader": create("reader", "reader"),
-        "operator": create("operator", "operator"),
-        "trusted": create("trusted", "reader", "--grant", PERSONAL),
+        "reader": token_for(server, "reader", "reader"),
+        "operator": token_for(server, "operator", "operator"),
+        "trusted": token_for(server, "trusted", "reader", PERSONAL),
     }
+
+
+def token_for(server, name, role, *grants):
+    return server.post("/api/v1/tokens", json={"name": name, "role": role, "grants": grants}).json()["token"]
 
 
 def post(server, id, text, token=None, **fields):
@@ -100,6 +101,28 @@ def test_what_is_personal_stays_in_the_restricted_graph(server, tokens):
         assert not any(word in answer.lower() for word in ("yumisaca", "quillupangui", "asaltaron"))
     trusted = server.get("/api/v1/calls/private", token=tokens["trusted"]).json()
     assert (trusted["text"], trusted["persons"], trusted["places"]) == (text, sent["persons"], sent["places"])
+
+
+def test_a_right_guess_at_a_name_is_answered_like_a_wrong_one(server, tokens):
+    person = "<https://w3id.org/tocsin/id/emergency/guessed#person-1>"
+    post(server, "guessed", "soy ana torres me asaltaron")
+    correct(server, "guessed", reviewed=True)
+
+    def answers(name, token):
+        call = {"id": "guessed", "text": f"soy {name} me asaltaron"}
+        fact = f'{person} <https://w3id.org/tocsin/ecu911#nombrePersona> "{name}"'
+        turtle = {"Content-Type": "text/turtle"}
+        responses = [
+            server.post("/api/v1/calls/preview", json=call, token=token),
+            server.post("/store?default&dry-run=true", data=f"{fact} .", headers=turtle, token=token),
+            server.update(f"DELETE DATA {{ {fact} }}", token=token),
+            server.update(f"INSERT DATA {{ {fact}@es }}", token=token),
+            server.update(f"INSERT DATA {{ GRAPH <{PERSONAL}> {{ {fact} }} }}", token=token),
+        ]
+        assert [response.status_code for response in responses] == [200, 200, 200, 422, 403]
+        return [response.text.replace(name, "") for response in responses]
+
+    assert answers("ana torres", tokens["operator"]) == answers("eva torres", tokens["operator"])
 
 
 def test_sending_an_id_again_replaces_what_was_read_from_the_text(server):

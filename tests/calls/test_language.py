@@ -54,6 +54,8 @@ def test_a_name_does_not_sway_the_category():
         ("me llamo yurimar tsenkush y estoy sola", ["yurimar tsenkush"]),
         ("mi hijo mateo esta con doña rosa", ["mateo", "rosa"]),
         ("mi yerno trastabillo y se golpeo", []),
+        ("Le habla Inés Cueva, topógrafa.", ["Inés Cueva"]),
+        ("Soy topógrafo, estoy en Loja.", []),
     ],
 )
 def test_an_unlisted_word_is_a_name_only_when_it_is_introduced(text, names):

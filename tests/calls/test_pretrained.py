@@ -19,13 +19,11 @@ def _downloaded(monkeypatch):
     if not find_spec("transformers"):
         pytest.skip("the nlp extra is not installed: run make models")
     monkeypatch.setenv("HF_HUB_OFFLINE", "1")
-    import huggingface_hub
+    from huggingface_hub import constants, try_to_load_from_cache
 
-    assert huggingface_hub.constants.HF_HUB_OFFLINE, (
-        "the hub's client was imported before it was told to stay offline"
-    )
+    monkeypatch.setattr(constants, "HF_HUB_OFFLINE", True)
     for name in (EMBEDDINGS, ZERO_SHOT, ENTITIES):
-        if not isinstance(huggingface_hub.try_to_load_from_cache(name, "model.safetensors"), str):
+        if not isinstance(try_to_load_from_cache(name, "model.safetensors"), str):
             pytest.skip(f"{name} is not downloaded: run make models")
 
 

@@ -44,7 +44,7 @@ def word_features(
     edge = ["^"] * _MARGIN
     texts = [*edge, *("0" if word.text.isdigit() else word.text for word in words), *edge]
     kinds = [*edge, *_kinds(words, seen, unlisted), *edge]
-    cased = any(word.capitalised and not word.after_pause for word in words[1:])
+    cased = _is_cased(words)
     rows = []
     for at, word in enumerate(words, _MARGIN):
         w3, w2, w1, w, n1, n2 = texts[at - 3 : at + 3]
@@ -66,6 +66,10 @@ def word_features(
             row.append(f"capital={word.capitalised}")
         rows.append(row)
     return rows
+
+
+def _is_cased(words: Sequence[Word]) -> bool:
+    return any(word.capitalised and not word.after_pause for word in words[1:])
 
 
 @lru_cache(maxsize=8192)
@@ -111,15 +115,17 @@ def _word_kinds(word: str, spoken: str, seen: bool) -> list[str]:
 
 def _without_baseless_names(words: Sequence[Word], tags: list[str]) -> list[str]:
     """After "mi yerno", a word in no list is more often a rare verb than a rare name."""
-    lists, kept = gazetteer(), list(tags)
+    lists, kept, cased = gazetteer(), list(tags), _is_cased(words)
     for start in (index for index, tag in enumerate(tags) if tag == f"B-{PERSON}"):
         name = [start, *takewhile(lambda index: tags[index] == f"I-{PERSON}", range(start + 1, len(tags)))]
         sounds = {sound(words[index].text) for index in name}
-        if (
-            sounds.isdisjoint(lists.first_names)
-            and sounds.isdisjoint(lists.surnames)
-            and _INTRODUCTIONS.isdisjoint(word.text for word in words[max(start - 2, 0) : start])
-            and not (start and words[start].capitalised and not words[start].after_pause)
+        listed = not (sounds.isdisjoint(lists.first_names) and sounds.isdisjoint(lists.surnames))
+        first = words[start]
+        introduced = not _INTRODUCTIONS.isdisjoint(word.text for word in words[max(start - 2, 0) : start])
+        if not (
+            listed
+            or (introduced and (first.capitalised or not cased))
+            or (start and first.capitalised and not first.after_pause)
         ):
             kept[start : name[-1] + 1] = [OUTSIDE] * len(name)
     return kept
@@ -135,13 +141,18 @@ class Finder:
     def find(self, words: Sequence[Word]) -> list[Mention]:
         mentions: list[Mention] = []
         previous = OUTSIDE
-        for word, tag in zip(words, _without_baseless_names(words, self._tags(words)), strict=True):
+        # No name goes on past a comma or a full stop.
+        tags = [
+            tag.replace("I-", "B-") if word.after_pause else tag
+            for word, tag in zip(words, self._tags(words), strict=True)
+        ]
+        for word, tag in zip(words, _without_baseless_names(words, tags), strict=True):
             if word.text.startswith("["):
                 if word.text in MASKS:
                     mentions.append(Mention(MASKS[word.text], Span(word.start, word.end)))
                 tag = OUTSIDE
             elif tag != OUTSIDE:
-                if tag[0] == "I" and previous[2:] == tag[2:] and not word.after_pause:
+                if tag[0] == "I" and previous[2:] == tag[2:]:
                     mentions[-1] = Mention(tag[2:], Span(mentions[-1].span.start, word.end))
                 else:
                     mentions.append(Mention(tag[2:], Span(word.start, word.end)))
