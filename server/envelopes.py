@@ -10,6 +10,7 @@ from flask import Response, request
 from pydantic import BaseModel, Field
 
 from kg.errors import NotAcceptable
+from kg.messaging.envelopes.charsets import in_own_encoding
 from kg.messaging.translating import TranslatedEnvelope, in_full
 from kg_server.routing import JSON, Context, json_response, read_query
 
@@ -64,11 +65,15 @@ def is_envelope() -> bool:
     return bool(len(found.edxl) or len(found.distributionID))
 
 
+def envelope_body() -> bytes:
+    return in_own_encoding(request.get_data(), request.mimetype_params.get("charset", ""))
+
+
 def translate_envelope(context: Context) -> Response:
     """Answers a caller that accepts only JSON with the translations, and any other in the envelope's format."""
     query = read_query(EnvelopeQuery)
     done = context.graph.messages.translate_envelope(
-        request.get_data(), query.sender, query.receivers, lang=query.lang, caller=context.caller
+        envelope_body(), query.sender, query.receivers, lang=query.lang, caller=context.caller
     )
     spellings = [kind for kind in (request.mimetype, *ENVELOPE_TYPES) if kind.endswith("xml")]
     own = next(filter(_accepts, spellings), None)

@@ -9,6 +9,8 @@ from kg.vocabulary import Vocabulary
 
 #: The types that defaults and envelopes lead to, for a store that was started without the bundled modules.
 _BASIC = ("information", "alert", "report", "resource-request", "information-request", "response")
+#: Types with no template, for a sender who says only what family its text is in.
+_FAMILIES = ("informative", "request")
 
 
 class Kind(NamedTuple):
@@ -20,9 +22,9 @@ def find_kind(translator: Translator, name: str, sender: str) -> Kind:
     try:
         found = translator.message_type(name, sender)
     except UnknownType:
-        if name not in _BASIC:
+        if (code := name.strip().lower()) not in _BASIC + _FAMILIES:
             raise
-        return Kind(name, MSG[f"{name.title().replace('-', '')}Message"])
+        return Kind(code, MSG[f"{code.title().replace('-', '')}Message"])
     return Kind(found.code, found.iri or MSG.Message)
 
 

@@ -10,7 +10,6 @@ from typing import Literal
 from urllib.parse import quote
 
 from kg.messaging.message import Message
-from kg.store.names import INFERRED_ID
 from kg.store.view import View
 from kg.terms import literal
 from kg.vocab import MSG
@@ -75,10 +74,6 @@ def _key(lane: str, place: int) -> str:
 def _between(
     view: View, lane: str, limit: int, after: int, before: int, newest: bool
 ) -> list[tuple[int, str]]:
-    predicate = view.names.find(view.db, MSG.filedAt, is_graph=False)
-    if predicate is None:
-        return []
-    sql = f"""SELECT o, s FROM facts INDEXED BY by_value WHERE p = ? AND o > ? AND o < ? AND +g <> {INFERRED_ID}
-              ORDER BY o {"DESC" if newest else "ASC"} LIMIT ?"""
-    rows = view.rows(sql, (predicate, _key(lane, after), _key(lane, before), limit))
+    filed = view.asserted().unrestricted()
+    rows = filed.between(MSG.filedAt, _key(lane, after), _key(lane, before), limit, last=newest)
     return [(int(key[-16:-1]), subject) for key, subject in rows]

@@ -114,6 +114,16 @@ class View:
             sql = f"SELECT DISTINCT s {query[0]} AND s >= ? AND s < ?"
             yield from (s for (s,) in self.rows(sql, [*query[1], start, f"{start}\U0010ffff"]))
 
+    def between(
+        self, p: str, low: str, high: str, limit: int, *, last: bool = False
+    ) -> list[tuple[str, str]]:
+        """The first, or the last, objects whose text lies strictly between two terms, each with its subject."""
+        query = self._matching(None, p, None, by_value=False)
+        if query is None:
+            return []
+        sql = f"SELECT o, s {query[0]} AND o > ? AND o < ? ORDER BY o {'DESC' if last else 'ASC'} LIMIT ?"
+        return self.db.execute(sql, [*query[1], low, high, limit]).fetchall()
+
     def has(self, s: str | None = None, p: str | None = None, o: str | None = None) -> bool:
         query = self._matching(s, p, o, by_value=False)
         return query is not None and bool(

@@ -59,3 +59,9 @@ def peers_of(vocabulary: Vocabulary) -> list[Module]:
         if len(modules) == 2 and not any(a in vocabulary.imported(b) for a, b in (modules, modules[::-1])):
             peers.update(modules)
     return [vocabulary.modules[iri] for iri in sorted(peers)]
+
+
+def correspondents(vocabulary: Vocabulary) -> list[Module]:
+    """The peers, less the modules that agencies build on: nobody writes to the common core."""
+    common = {iri for agency in vocabulary.agencies.values() for iri in vocabulary.imported(agency.iri)}
+    return [module for module in peers_of(vocabulary) if module.code or module.iri not in common]

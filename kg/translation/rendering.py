@@ -144,14 +144,15 @@ class Renderer:
         if route.by_class:
             notes.append(self._note("by_class", name=typed, kind=route.by_class.label(lang)))
         source = route.by_class or term
+        merged = 0
         if route.outcome is Outcome.BROADER:
             notes.append(self._note("broader", name=source.label(lang), target=target.label(lang)))
         elif merged := len(equivalents_in(self._vocabulary, target, source.module)[1:]):
             notes.append(self._note("merged", target=name, count=merged))
         if route.by_class:
             return f"{typed} ({name})"
-        if route.outcome is Outcome.BROADER:
-            # The broader word alone would lose what the sender knew.
+        if route.outcome is Outcome.BROADER or merged:
+            # The receiver's word alone would lose what the sender knew.
             exact = (in_language(term.labels, lang) if mention.is_code else None) or typed
             return f"{name} ({typed}: {exact})" if exact != typed else f"{name} ({typed})"
         return typed if says(typed, name) and not mention.is_code else name

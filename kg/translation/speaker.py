@@ -7,7 +7,7 @@ from rapidfuzz import fuzz, process
 from rapidfuzz.distance import OSA
 
 from kg.translation.codes import match_code
-from kg.translation.languages import GRAMMAR, is_everyday, is_word
+from kg.translation.languages import CONNECTIVES, GRAMMAR, is_everyday, is_word
 from kg.translation.lexicon import BACKGROUND, LONGEST_WORD, Fit, Lexicon, Name, nearest, terms_named
 from kg.translation.passage import IDIOMS, Doubt, Mention, Passage
 from kg.translation.phrases import match_phrase, split_word
@@ -51,8 +51,9 @@ class Speaker:
         key = squeeze(text)
         names = nearest([name for lexicon in self._lexicons for name in lexicon.whole.get(key, ())])
         if names:
-            # PUBLIC is a place and Public a confidentiality, so the case decides where it can.
-            names = [name for name in names if name.text == text] or names
+            # FEU is a code and not the word, but the capital of "Feu" may only be a keyboard's.
+            if not text.istitle():
+                names = [name for name in names if name.text == text] or names
             is_code = any(name.text == code.text for name in names for code in name.term.acronyms)
             return Mention(0, len(text), names, is_code=is_code)
         passage = Passage(text, "", is_term=True)
@@ -69,7 +70,7 @@ class Speaker:
         close = process.extract(key, keys, scorer=OSA.distance, score_cutoff=1 + len(key) // 5, limit=40)
         # Of codes that are equally far, those that start alike and are as long come first.
         close.sort(key=lambda found: (found[1], found[0][:1] != key[:1], len(found[0]) != len(key)))
-        found = [names[place] for _, _, place in close]
+        found = [*self._by_initials.get(key, ()), *(names[place] for _, _, place in close)]
         if len(key) >= 4:
             alike = process.extract(key, keys, scorer=fuzz.WRatio, score_cutoff=80, limit=20)
             found += [names[place] for other, _, place in alike if len(other) >= 4]
@@ -155,6 +156,15 @@ class Speaker:
     def _own_names(self) -> tuple[list[str], list[Name]]:
         names = [name for lexicon in self._lexicons for name in lexicon.names if name.distance < BACKGROUND]
         return [squeeze(name.text) for name in names], names
+
+    @cached_property
+    def _by_initials(self) -> dict[str, list[Name]]:
+        found: dict[str, list[Name]] = {}
+        for name in self._own_names[1]:
+            words = [word for word in words_of(name.text) if word not in CONNECTIVES]
+            if len(words) > 1:
+                found.setdefault("".join(word[0] for word in words), []).append(name)
+        return found
 
     @cached_property
     def _searchable(self) -> list[tuple[Name, str, list[str]]]:

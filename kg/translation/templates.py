@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 from kg.errors import BadInput, Refused
 from kg.store.view import View
@@ -90,10 +89,8 @@ def find_type(view: View, vocabulary: Vocabulary, name: str, sender: Module | No
             names += [label.text for term in vocabulary.known([candidate.iri]) for label in term.labels]
         if key in (squeeze(other).removesuffix("message") for other in names):
             return candidate
-    codes = [candidate.code for candidate in types]
-    close = get_close_matches(name[:200].lower(), codes, 1)
-    hint = f"Did you mean {close[0]}?" if close else f"The types are: {', '.join(codes) or 'none'}."
-    raise UnknownType(f"{name[:200]!r} is not a message type. {hint}")
+    codes = ", ".join(candidate.code for candidate in types) or "none"
+    raise UnknownType(f"{name[:200]!r} is not a message type with a template. Those are: {codes}.")
 
 
 def check_wording(template: str, wording: str) -> None:

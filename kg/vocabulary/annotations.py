@@ -81,13 +81,16 @@ def read_text(literal: str) -> Text:
     return Text(" ".join(text.split()), (lang or "").partition("-")[0].lower())
 
 
-def read_wording(statements: Iterable[tuple[str, str]]) -> Wording:
+def read_wording(statements: Iterable[tuple[str, str]], subject: str | None = None) -> Wording:
     """Takes one subject's predicates and objects."""
-    found = sorted(
+    found = [
         (use, text)
         for predicate, value in statements
         if value[0] == '"' and (use := use_of(predicate)) is not None and (text := read_text(value)).text
-    )
+    ]
+    # Of two labels, the one that the IRI repeats leads: the other may be a leftover of copying a sibling.
+    own = subject and local_name(subject).replace("_", " ").casefold()
+    found.sort(key=lambda entry: (entry[0], entry[1].text.casefold() != own, entry[1]))
     labelled_by_code = any(use <= Use.LABEL and looks_like_code(text.text) for use, text in found)
     labels, acronyms, definitions, hidden, sentences = [], [], [], [], []
     for use, text in found:

@@ -180,7 +180,7 @@ def _read_instance(view: View, iri: str, terms: dict[str, Term], owners: _Owners
 
 
 def _term(iri: str, kind: Kind, statements: list[Quad], module: str | None) -> Term:
-    labels, acronyms, definitions, hidden = read_wording((p, o) for _, p, o, _ in statements)
+    labels, acronyms, definitions, hidden = read_wording(((p, o) for _, p, o, _ in statements), iri)
     parents = (o for _, p, o, _ in statements if p == _PARENT[kind] and is_iri(o) and o != iri)
     named = tuple(dict.fromkeys(parent for parent in parents if not parent.startswith(_MACHINERY)))
     deprecated = any(p == OWL.deprecated and text_of(o) in ("true", "1") for _, p, o, _ in statements)

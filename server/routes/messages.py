@@ -14,7 +14,14 @@ from kg.messaging.envelopes.model import Format
 from kg.messaging.mailboxes import LAST_PLACE, Mailbox
 from kg.messaging.message import Answer, Confidentiality, Criticality, Message, State, Status
 from kg.messaging.translating import in_full
-from kg_server.envelopes import ENVELOPE_TYPES, XML, EnvelopeQuery, envelope_response, is_envelope
+from kg_server.envelopes import (
+    ENVELOPE_TYPES,
+    XML,
+    EnvelopeQuery,
+    envelope_body,
+    envelope_response,
+    is_envelope,
+)
 from kg_server.events import EVENTS, Event, event_stream, last_event_id
 from kg_server.routes.translate import TranslateRequest
 from kg_server.routing import JSON, Context, json_response, negotiate, read_body, route
@@ -141,7 +148,7 @@ def _draft(query: SendQuery) -> Draft:
     key = request.headers.get("Idempotency-Key", "").strip('" ') or None
     if is_envelope():
         marks = query.model_dump(exclude={"to"})
-        return Draft(envelope=request.get_data(), receivers=query.receivers, key=key, **marks)
+        return Draft(envelope=envelope_body(), receivers=query.receivers, key=key, **marks)
     # Passing over ?confidentiality=private would publish the message.
     if misplaced := query.model_dump(by_alias=True, exclude_unset=True):
         raise BadInput(f"With a JSON body, {', '.join(misplaced)} must be in the body, not the query string.")

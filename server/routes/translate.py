@@ -3,12 +3,12 @@
 from typing import Any
 
 from flask import Response
-from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt
+from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, model_validator
 
 from kg.access import Role
 from kg.errors import NotFound
 from kg.terms import text_of
-from kg.translation.edition import peers_of
+from kg.translation.edition import correspondents
 from kg.translation.results import Result
 from kg.translation.service import primary_language
 from kg.translation.templates import MessageType, UnknownType
@@ -53,6 +53,14 @@ class TranslateRequest(BaseModel):
         None, description="For a term as typed, the IRIs chosen among its candidates, or null for plain text."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_absent(cls, body: Any) -> Any:
+        """Many serialisers write null for each member that was not set."""
+        if not isinstance(body, dict):
+            return body
+        return {name: value for name, value in body.items() if value is not None}
+
     def content(self) -> dict[str, Any]:
         """The keyword arguments of `Translator.translate`."""
         return self.model_dump(include={"lang", "terms", "text", "type", "fields", "choices"})
@@ -95,7 +103,7 @@ def translate(context: Context) -> Result | Response:
 def list_agencies(context: Context, query: LanguageQuery) -> dict[str, Any]:
     """List who can send and receive: the agencies, and the mapped modules that have no agency code."""
     lang = primary_language(query.lang)
-    modules = sorted(peers_of(context.graph.vocabulary.current()), key=lambda m: (not m.code, m.name))
+    modules = sorted(correspondents(context.graph.vocabulary.current()), key=lambda m: (not m.code, m.name))
     return {
         "agencies": [
             {

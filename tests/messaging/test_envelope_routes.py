@@ -49,6 +49,24 @@ def test_an_envelope_is_answered_in_its_own_format_or_as_json(server):
     assert server.get("/health").json()["commit"] == commit
 
 
+@pytest.mark.parametrize(
+    ("written", "declared", "charset"),
+    [
+        ("latin-1", None, "ISO-8859-1"),
+        ("cp1252", "UTF-8", "windows-1252"),
+        ("utf-8", "ISO-8859-1", "utf-8"),
+        ("utf-8", None, "ISO-8859-1"),
+        ("latin-1", "ISO-8859-1", "utf-8"),
+        ("utf-8", None, "nonsense"),
+    ],
+)
+def test_a_charset_in_the_header_helps_and_never_garbles(server, written, declared, charset):
+    declaration = f'<?xml version="1.0" encoding="{declared}"?>' if declared else ""
+    data = (declaration + alert(text="Ñuñoa, école")).encode(written)
+    answer = post(server, TRANSLATE, data, media_type=f"text/xml; charset={charset}")
+    assert etree.fromstring(answer.content).findtext(".//{*}description") == "Ñuñoa, école"
+
+
 def test_several_receivers_get_a_part_each(server):
     response = post(server, TRANSLATE, alert(), to="healthcare,firefighters")
     head = f"Content-Type: {response.headers['Content-Type']}\r\n\r\n".encode()

@@ -158,3 +158,12 @@ def test_modules_with_no_agency_code_exchange_messages_in_an_empty_store(serve):
     assert server.post(MESSAGES, json=body).status_code == 201
     inbox = server.get(f"/api/v1/agencies/{modules[1]}/inbox").json()
     assert [message["text"] for message in inbox["messages"]] == ["hello"]
+
+
+def test_a_gateway_may_name_only_the_family_and_send_null_for_the_rest(server, send):
+    request = send(type="Request", lang=None, about=None, criticality=None)
+    assert (request["type"], request["lang"]) == ("request", "en")
+    assert send("healthcare", "firefighters", about=request["id"])["type"] == "response"
+    assert server.get(f"/api/v1/messages/{request['id']}").json()["type"] == "request"
+    assert server.get(f"/api/v1/messages/{request['id']}?format=edxl-de-2.0").ok
+    assert send(type="informative")["type"] == "informative"

@@ -42,8 +42,23 @@ def test_a_gunshot_never_becomes_a_fall(published):
     assert "14 other terms" in one(published, "HealthcareUnits", "Firefighters", "ARMEFEU").note
 
 
+def test_a_merged_term_keeps_what_was_typed_beside_it(published):
+    output = one(published, "HealthcareUnits", "Firefighters", "ARMEFEU").output
+    assert output.startswith("Action Center Special Risk (ARMEFEU")
+
+
+def test_a_label_copied_from_a_sibling_does_not_explain_a_term(published):
+    assert "Gynecologist" not in one(published, "HealthcareUnits", "Firefighters", "Radiologist").output
+
+
+def test_initials_are_suggested_and_not_taken(published):
+    term = one(published, "Firefighters", "HealthcareUnits", "AE")
+    assert (term.outcome, term.output) == ("unknown", "AE")
+    assert term.candidates[0].endswith("#Absolute_Emergency")
+
+
 @pytest.mark.parametrize(
-    ("typed", "outcome"), [("FEU", "equivalent"), ("Feu", "shared"), ("feu", "ambiguous")]
+    ("typed", "outcome"), [("FEU", "equivalent"), ("Feu", "ambiguous"), ("feu", "ambiguous")]
 )
-def test_case_tells_a_code_from_the_cores_word(published, typed, outcome):
+def test_only_capitals_tell_a_code_from_the_cores_word(published, typed, outcome):
     assert one(published, "HealthcareUnits", "Firefighters", typed).outcome == outcome

@@ -76,7 +76,8 @@ def test_type_ahead(demo):
 
     assert search("vsa") == ["VSAV"]
     assert search("urg abs") == ["UA"]
-    assert "healthcare" in [agency["code"] for agency in demo.get("/api/v1/agencies").json()["agencies"]]
+    codes = [agency["code"] for agency in demo.get("/api/v1/agencies").json()["agencies"]]
+    assert ("healthcare" in codes, None in codes) == (True, False)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +85,7 @@ def test_type_ahead(demo):
     [
         ({"type": "resource-request", "fields": {}}, "needs these fields: resources"),
         ({"type": "alert", "fields": {"incident": "TA75", "colour": "red"}}, "no field 'colour'"),
-        ({"type": "alrt"}, "Did you mean alert"),
+        ({"type": "alrt"}, "Those are: alert, arrival"),
         ({"txt": "AE"}, "txt"),
         ({"text": "AE", "to": []}, "at least one receiver"),
     ],
