@@ -58,7 +58,7 @@ def anonymous(member):
     # A query index notes the paths of the machine that made it, and is built again when it is absent.
     if member.name.count("/") > 1 and not member.name.endswith(("facts.sqlite", "scrubbed")):
         return None
-    return member.replace(uid=0, gid=0, uname="", gname="")
+    return member.replace(uid=0, gid=0, uname="", gname="", deep=False)
 
 
 def main():
