@@ -114,7 +114,7 @@ def test_prolog_gives_the_same_answers_under_a_double_negation(empty_graph, tmp_
     assert prolog("".join(empty_graph.prolog()), goal, tmp_path) == [f"{EX}b"]
 
 
-def compared(graph, path, folder):
+def compared(graph, path, folder, order=0):
     """What Pellet and what Tocsin say of named individuals, as local names. Numbers are compared by value."""
     quads = read_rdf(path.read_bytes(), base="http://example.org/")
     graph.write(Change(add=quads))
@@ -130,7 +130,7 @@ def compared(graph, path, folder):
             for s, p, o in triples
             if is_iri(s) and (p in properties or (p == TYPE and o in classes))
         }
-        for triples in (pellet_facts([quad[:3] for quad in quads], folder), ours)
+        for triples in (pellet_facts([quad[:3] for quad in quads], folder, order), ours)
     ]
 
 
@@ -147,7 +147,12 @@ BEYOND_RL = {
 
 @pytest.mark.parametrize("name", BEYOND_RL)
 def test_public_ontologies_give_what_pellet_derives(empty_graph, public_data, tmp_path, name):
-    theirs, ours = compared(empty_graph, public_data / "swrl" / name, tmp_path)
+    theirs = set()
+    # All that Pellet finds follows, but one run may not find it all.
+    for order in range(8):
+        found, ours = compared(empty_graph, public_data / "swrl" / name, tmp_path, order)
+        if ours <= (theirs := theirs | found):
+            break
     assert len(theirs) > 50 and ours <= theirs and theirs - ours == BEYOND_RL[name]
 
 
