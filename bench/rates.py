@@ -106,7 +106,8 @@ def _script(server: Server, work: str, size: int, prefix: str) -> str:
         path = f"{server.query_path}query={quote(incidents.details('NUMBER'))}"
         return f"""wrk.headers["Accept"] = "{servers.RESULTS}"
             request = function() return wrk.format("GET", (([[{path}]]):gsub("NUMBER", math.random({size}) - 1))) end"""
-    update = f"INSERT DATA {{ {incidents.n_triples(incidents.incident(size, f'{prefix}NUMBER'))} }}"
+    block = f"{{ {incidents.n_triples(incidents.incident(size, f'{prefix}NUMBER'))} }}"
+    update = f"INSERT DATA {{ GRAPH <{server.graph}> {block} }}" if server.graph else f"INSERT DATA {block}"
     return f"""wrk.headers["Content-Type"] = "{servers.UPDATE}"; count = 0
         request = function() count = count + 1
         return wrk.format("POST", [[{server.update_path}]], nil, (([[{update}]]):gsub("NUMBER", count))) end"""

@@ -24,7 +24,7 @@ RESULTS = "application/sparql-results+json"
 UPDATE = "application/sparql-update"
 _PATIENCE = 1800
 _IDLE_SHARE = 0.03
-_VIRTUOSO_GRAPH = "urn:bench:incidents"
+_GRAPH = "urn:bench:incidents"
 _VIRTUOSO_INI = """
 [Database]
 DatabaseFile = virtuoso.db
@@ -51,6 +51,8 @@ class Server:
     query_path: str
     update_path: str
     headers: dict[str, str] = field(default_factory=dict)
+    #: The graph that an insert must name, if any.
+    graph: str | None = None
     pid: int = 0
     #: From starting the process to the answer of its first query.
     start_seconds: float = 0.0
@@ -131,6 +133,8 @@ def oxigraph(folder: Path, n_triples: Path) -> Iterator[Server]:
 def rdflib_endpoint(folder: Path, n_triples: Path) -> Iterator[Server]:
     path = program("rdflib-endpoint", "the dev extra")
     server = Server(f"rdflib-endpoint {metadata.version('rdflib-endpoint')}", free_port(), "/?", "/?")
+    # It fails on an insert into its default graph, which is the union of the others.
+    server.graph = _GRAPH
     options = ["--host", "127.0.0.1", "--port", str(server.port), "--enable-update"]
     with _running(server, [path, "serve", *options, str(n_triples)], folder):
         yield server
@@ -142,7 +146,7 @@ def virtuoso(folder: Path, n_triples: Path) -> Iterator[Server]:
     path, client = (program(name, "Debian's virtuoso-opensource-7-bin") for name in ("virtuoso-t", "isql-vt"))
     banner = subprocess.run([path, "-?"], capture_output=True, text=True)
     version = (banner.stdout + banner.stderr).partition("Version ")[2].split(".")[:3]
-    endpoint, sql_port = f"/sparql?default-graph-uri={quote(_VIRTUOSO_GRAPH)}&", free_port()
+    endpoint, sql_port = f"/sparql?default-graph-uri={quote(_GRAPH)}&", free_port()
     server = Server(f"Virtuoso {'.'.join(version)}", free_port(), endpoint, endpoint)
     (home := folder / "virtuoso").mkdir()
     (home / "virtuoso.ini").write_text(_VIRTUOSO_INI.format(sql_port=sql_port, port=server.port))
@@ -150,7 +154,7 @@ def virtuoso(folder: Path, n_triples: Path) -> Iterator[Server]:
     with _running(server, [path, "+foreground", "+configfile", "virtuoso.ini"], home):
         script = (
             'GRANT SPARQL_UPDATE TO "SPARQL"; '
-            f"DB.DBA.TTLP_MT(file_to_string_output('data.nt'), '', '{_VIRTUOSO_GRAPH}'); checkpoint;"
+            f"DB.DBA.TTLP_MT(file_to_string_output('data.nt'), '', '{_GRAPH}'); checkpoint;"
         )
         # These are the name and password that every new database starts with.
         if "*** Error" in (

@@ -1,5 +1,6 @@
 """Runs the app on granian: a supervisor, and one process that holds the store."""
 
+import gc
 import ipaddress
 import logging
 import multiprocessing
@@ -76,6 +77,9 @@ def _start(open_graph: Callable[[], KnowledgeGraph], address: str, port: int) ->
     except TocsinError as error:
         print(f"Error: {error.detail}", file=sys.stderr)
         sys.exit(1)
+    # A write makes tuples by the thousand and hardly a cycle, so the collector would mostly find nothing.
+    gc.freeze()
+    gc.set_threshold(50_000)
     _end_streams_on_signal(graph)
     shown = f"[{address}]" if ":" in address else address
     print(f"Tocsin is serving at http://{shown}:{port}/", flush=True)

@@ -203,4 +203,5 @@ def _to_look_at(index: SpatialIndex, view: View, backlog: _Backlog) -> Iterable[
     if backlog.kinds_changed:
         return (quad[0] for quad in view.quads(None, GEO.hasGeometry))
     moved = (subject for node in backlog.geometries for subject in view.subjects(GEO.hasGeometry, node))
-    return backlog.subjects.union(moved, index.holding(backlog.if_held))
+    placed = view.having(backlog.subjects, GEO.hasGeometry)
+    return {*moved, *placed, *index.holding(backlog.subjects | backlog.if_held)}

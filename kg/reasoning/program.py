@@ -35,6 +35,8 @@ class Trigger:
         self._rest = rest
         self._gives_premises = gives_premises or not rule.head
         self._axioms = rule.body.patterns[: rule.axioms]
+        #: The object that a seed must have, if the key does not settle it.
+        self.value = seed[2] if seed and seed[1] != TYPE and not is_variable(seed[2]) else None
         #: It does nothing unless a term of the seed is the same as another.
         self.needs_alias = any(p == OWL.sameAs and s in seed for s, p, _ in rest.patterns)
 
@@ -180,8 +182,10 @@ class Matcher:
             groups.setdefault((seed[1], seed[2] if seed[1] == TYPE else None), []).append(seed)
         aliased = self._may_have_alias(seeds)
         for key, group in groups.items():
+            only = group[0][2] if len(group) == 1 else None
             for trigger in self.live(triggers, key, aliased):
-                yield trigger.rule, trigger.join(self.facts, group)
+                if not (only and trigger.value) or trigger.value == only:
+                    yield trigger.rule, trigger.join(self.facts, group)
 
     def derivations(self, fact: Triple, *triggers: Triggers) -> Iterator[tuple[Rule, tuple[Triple, ...]]]:
         key, seeds = (fact[1], fact[2] if fact[1] == TYPE else None), (fact,)

@@ -1,7 +1,8 @@
 """Reading the exact index: one consistent state of the store, with terms as they were written."""
 
+import json
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -113,6 +114,14 @@ class View:
         if query := self._matching(None, None, None, by_value=False):
             sql = f"SELECT DISTINCT s {query[0]} AND s >= ? AND s < ?"
             yield from (s for (s,) in self.rows(sql, [*query[1], start, f"{start}\U0010ffff"]))
+
+    def having(self, subjects: Iterable[str], p: str) -> list[str]:
+        """Those of the subjects that have the property, in one look-up."""
+        query = self._matching(None, p, None, by_value=False)
+        if query is None:
+            return []
+        sql = f"SELECT value FROM json_each(?) WHERE EXISTS (SELECT 1 {query[0]} AND s = value)"
+        return [s for (s,) in self.db.execute(sql, [json.dumps(list(subjects)), *query[1]]).fetchall()]
 
     def between(
         self, p: str, low: str, high: str, limit: int, *, last: bool = False

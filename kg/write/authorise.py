@@ -51,7 +51,7 @@ def authorise_quads(caller: Caller, quads: Iterable[Quad], view: View) -> None:
             belongs = s == RDF.nil or _hangs_from_schema(everything, s, seen)
         else:
             # Whatever is said of a class, property, rule, shape or mapping, a label even, is part of it.
-            belongs = any(_is_schema(TYPE, kind) for _, _, kind, _ in everything.quads(s, TYPE))
+            belongs = any(_is_schema(TYPE, kind) for _, _, kind, _ in everything.first_quads(s, TYPE, -1))
         if belongs:
             _refuse(caller, s, p)
 

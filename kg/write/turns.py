@@ -1,6 +1,7 @@
 """Lets concurrent writers take turns, so that all who queue during one sync share the next."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from dataclasses import dataclass
 from kg.errors import Unavailable
 from kg.store.change import Receipt
 from kg.write.request import Request
+
+_GATHER_SECONDS = 0.005
 
 
 @dataclass(slots=True)
@@ -22,7 +25,11 @@ class Ticket:
 
 
 class Turns:
-    """Whichever waiting thread finds the way free runs the whole queue's front as one batch."""
+    """Whichever waiting thread finds the way free runs the whole queue's front as one batch.
+
+    Busy writers come straight back, so a batch waits a moment for as many as there were at the last one's end.
+    They would otherwise split into two batches that take turns, and fight each other for the interpreter.
+    """
 
     def __init__(self, run: Callable[[list[Ticket]], None], queue_length: int) -> None:
         self._run = run
@@ -30,6 +37,8 @@ class Turns:
         self._queue: deque[Ticket] = deque()
         self._changed = threading.Condition()
         self._busy = False
+        self._expected = 0
+        self._gather_until = 0.0
 
     def submit(self, request: Request) -> Receipt:
         ticket = Ticket(request)
@@ -49,6 +58,8 @@ class Turns:
                 for member in batch:
                     member.settled = True
                 self._busy = False
+                self._expected = 0 if batch[0].alone else len(batch) + len(self._queue)
+                self._gather_until = time.monotonic() + _GATHER_SECONDS
                 self._changed.notify_all()
         if isinstance(ticket.outcome, BaseException):
             raise ticket.outcome
@@ -58,8 +69,8 @@ class Turns:
     def _wait(self, ticket: Ticket) -> list[Ticket]:
         """The batch that this thread must run, or nothing once its own ticket is settled."""
         with self._changed:
-            while self._busy and not ticket.settled:
-                self._changed.wait()
+            while not ticket.settled and (self._busy or self._gathering() > 0):
+                self._changed.wait(None if self._busy else self._gathering())
             if ticket.settled:
                 return []
             self._busy = True
@@ -67,3 +78,7 @@ class Turns:
             while self._queue and not batch[0].alone and not self._queue[0].alone:
                 batch.append(self._queue.popleft())
             return batch
+
+    def _gathering(self) -> float:
+        """The seconds left to wait for more writers."""
+        return self._gather_until - time.monotonic() if len(self._queue) < self._expected else 0
