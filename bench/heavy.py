@@ -17,6 +17,8 @@ def measure(scratch: Path, size: int) -> list[Row]:
         million.fill(scratch, size)
         with servers.tocsin(scratch / "data") as tocsin:
             tocsin.settle()
+            # oxigraph answers 500 on a connection that has been idle for this long.
+            peer.connection.close()
             times: list[list[float]] = [[], []]
             for _ in range(_ROUNDS):
                 for server, own in zip((tocsin, peer), times, strict=True):

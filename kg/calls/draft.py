@@ -137,7 +137,7 @@ class Draft:
             self._add.append((subject, predicate, value, graph))
 
     def _drop(self, patterns: Iterable[tuple[str, str, str | None]]) -> None:
-        everything = self._view.asserted().unrestricted()
+        everything = self._view.all_asserted()
         for pattern in patterns:
             self._remove += [quad for quad in everything.quads(*pattern) if quad[3] in (UNNAMED, PERSONAL)]
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-from collections import defaultdict
 from collections.abc import Iterable
 
 import pyoxigraph as ox
@@ -56,16 +55,17 @@ def read_rdf(
     else:
         read = read_functional if syntax is Syntax.FUNCTIONAL else read_manchester
         quads = [(*triple, UNNAMED) for triple in read(_unix_lines(decode_source(data, name)), base, name)]
-    new: dict[str, str] = defaultdict(blank)
-    return [
-        (
-            new[s] if s[0] == "_" else s,
-            p,
-            new[o] if o[0] == "_" else _plain(o) if o.endswith(_PLAIN_LITERAL) else o,
-            new[g] if g.startswith("_") else g,
-        )
-        for s, p, o, g in quads
-    ]
+    ours = _Terms()
+    return [(ours[s], ours[p], ours[o], ours[g]) for s, p, o, g in quads]
+
+
+class _Terms(dict[str, str]):
+    """One string for each term of a document, which also makes its quads quicker to pickle and compare."""
+
+    def __missing__(self, term: str) -> str:
+        own = blank() if term.startswith("_") else _plain(term) if term.endswith(_PLAIN_LITERAL) else term
+        self[term] = own
+        return own
 
 
 def write_rdf(quads: Iterable[Quad], media_type: str) -> bytes:

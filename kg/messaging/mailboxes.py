@@ -74,6 +74,6 @@ def _key(lane: str, place: int) -> str:
 def _between(
     view: View, lane: str, limit: int, after: int, before: int, newest: bool
 ) -> list[tuple[int, str]]:
-    filed = view.asserted().unrestricted()
+    filed = view.all_asserted()
     rows = filed.between(MSG.filedAt, _key(lane, after), _key(lane, before), limit, last=newest)
     return [(int(key[-16:-1]), subject) for key, subject in rows]

@@ -47,7 +47,7 @@ def change_of_state(view: View, message: Message) -> Change:
 
 
 def graph_of(view: View, node: str) -> str | None:
-    return next((quad[3] for quad in view.unrestricted().asserted().quads(node, MSG.sequence)), None)
+    return next((quad[3] for quad in view.all_asserted().quads(node, MSG.sequence)), None)
 
 
 def read_message(view: View, node: str) -> Message | None:

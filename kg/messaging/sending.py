@@ -87,7 +87,7 @@ class Sending:
         return sent
 
     def _earlier(self, view: View) -> Message | None:
-        everything, draft = view.unrestricted().asserted(), self._draft
+        everything, draft = view.all_asserted(), self._draft
         nodes = [message_iri(draft.id)] if draft.id else []
         for key in self._enclosures.retry_keys:
             nodes += everything.subjects(MSG.retryKey, literal(key))
@@ -233,7 +233,7 @@ class Sending:
         """The stored message that an envelope refers to, if there is no doubt which it is."""
         envelope, sender = self._envelope, self._sender.name
         for reference in envelope.references[:_MOST_REFERENCES] if envelope else ():
-            namesakes = view.unrestricted().asserted().subjects(MSG.envelopeId, literal(reference))
+            namesakes = view.all_asserted().subjects(MSG.envelopeId, literal(reference))
             nodes = {message_iri(reference), *islice(namesakes, _MOST_NAMESAKES)}
             found = [
                 message

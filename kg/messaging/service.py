@@ -71,7 +71,7 @@ class Messages:
     def replies(self, message: Message, *, caller: Caller = LOCAL) -> list[str]:
         """The ids of the messages about this one that the caller may read, oldest first."""
         with self._engine.read() as view:
-            links = view.unrestricted().asserted().quads(None, MSG.isAbout, message.iri)
+            links = view.all_asserted().quads(None, MSG.isAbout, message.iri)
             found = [records.read_message(view, node) for node, _, _, graph in links if caller.sees(graph)]
         return [each.id for each in sorted(filter(None, found), key=lambda each: each.sequence)]
 

@@ -1,24 +1,16 @@
 """The Graph Store Protocol's writes, with their preconditions."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
 from kg.engine import Engine
-from kg.errors import BadInput, NotFound, PreconditionFailed
-from kg.formats.rdf import read_rdf
+from kg.errors import NotFound, PreconditionFailed
 from kg.store.change import Change, Receipt
 from kg.store.view import View
-from kg.terms import Quad, is_blank
 from kg.vocab import UNNAMED
 from kg.write.request import Request
 
 ANY = "*"
-
-
-class Document(NamedTuple):
-    data: bytes
-    media_type: str | None
-    name: str
 
 
 class Condition(NamedTuple):
@@ -38,23 +30,6 @@ class Written(NamedTuple):
 def version_of(view: View, graph: str) -> str | None:
     """The number of the last commit that changed the graph. An empty named graph does not exist, and has none."""
     return str(view.last_changed(graph)) if graph == UNNAMED or view.within(graph).has() else None
-
-
-def read_documents(documents: Sequence[Document], base: str, graph: str | None) -> list[Quad]:
-    """The documents' triples in `graph`, or with None their quads as they stand. This runs in a worker."""
-    quads: list[Quad] = []
-    for data, media_type, name in documents:
-        read = read_rdf(data, media_type, base, name)
-        for other in {quad[3] for quad in read} - {UNNAMED, graph}:
-            if is_blank(other):
-                raise BadInput(f"{name} names a graph with a blank node. A graph's name must be an IRI.")
-            if graph is not None:
-                raise BadInput(
-                    f"{name} holds the graph {other}, which is not the one being written. "
-                    "To load several graphs, POST the document to /store with no parameter."
-                )
-        quads += [(s, p, o, graph) for s, p, o, _ in read] if graph else read
-    return quads
 
 
 def write_graph(

@@ -89,9 +89,9 @@ def _enumeration(axiom: _Axiom) -> Iterator[Rule]:
 
 def _disjoint_classes(axiom: _Axiom) -> Iterator[Rule]:
     for member in axiom.members:
-        yield axiom.rule(
-            "cax-adc", [("?x", TYPE, member), ("?x", TYPE, "?c")], [], axiom.two_of(member, "?c")
-        )
+        other = "?x", TYPE, "?c"
+        rule = axiom.rule("cax-adc", [("?x", TYPE, member), other], [], axiom.two_of(member, "?c"))
+        yield replace(rule, passive=(other,))
 
 
 def _disjoint_union(axiom: _Axiom) -> Iterator[Rule]:

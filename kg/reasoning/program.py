@@ -7,7 +7,7 @@ from itertools import chain, islice
 from typing import Any
 
 from kg.reasoning.joins import Join, compile_join
-from kg.reasoning.rule import Body, Rule, is_variable, variables
+from kg.reasoning.rule import Body, Rule, is_variable
 from kg.reasoning.working import WorkingFacts
 from kg.terms import Triple
 from kg.vocab import OWL, TYPE
@@ -47,22 +47,11 @@ class Trigger:
         return compile_join(self._rest, self.seed, results, self._axioms, each=not self._gives_premises)
 
     def is_live(self, facts: WorkingFacts, key: Key) -> bool:
-        """False if its own tests, or the axioms held, leave the rule nothing to do with facts of this key."""
-        if key[1] and not self._admits(key[1]):
-            return False
+        """False if the axioms held leave the rule nothing to do with facts of this key."""
         if not self._axioms or self.seed in self._axioms:
             return True
         given = [term for term in key if term]
         return next(self._probes[len(given) - 1](facts, [given]), None) is not None
-
-    def _admits(self, kind: str) -> bool:
-        """Runs the tests that need nothing but the seed's class, as those of owl:AllDisjointClasses do."""
-        variable = self.seed[-1:]
-        return all(
-            call.function(*(kind if term in variable else term for term in call.inputs))
-            for call in self._rest.calls
-            if not (call.output or self.rule.head) and variables([call.inputs]) == set(variable)
-        )
 
     @cached_property
     def _probes(self) -> list[Join]:
@@ -127,7 +116,8 @@ def _without(body: Body, seed: Triple) -> Body:
 def _from_premises(rules: Iterable[Rule], absences: bool = True) -> Iterator[Trigger]:
     for rule in rules:
         body = rule.body if absences else rule.body._replace(absent=())
-        yield from (Trigger(rule, seed, _without(body, seed)) for seed in body.patterns)
+        seeds = (seed for seed in body.patterns if seed not in rule.passive)
+        yield from (Trigger(rule, seed, _without(body, seed)) for seed in seeds)
 
 
 def _from_absences(rules: Iterable[Rule], in_the_way: bool) -> Iterator[Trigger]:
@@ -182,10 +172,13 @@ class Matcher:
             groups.setdefault((seed[1], seed[2] if seed[1] == TYPE else None), []).append(seed)
         aliased = self._may_have_alias(seeds)
         for key, group in groups.items():
-            only = group[0][2] if len(group) == 1 else None
+            by_value: dict[str, list[Triple]] = {}
             for trigger in self.live(triggers, key, aliased):
-                if not (only and trigger.value) or trigger.value == only:
-                    yield trigger.rule, trigger.join(self.facts, group)
+                if trigger.value and not by_value:
+                    for seed in group:
+                        by_value.setdefault(seed[2], []).append(seed)
+                if fitting := by_value.get(trigger.value) if trigger.value else group:
+                    yield trigger.rule, trigger.join(self.facts, fitting)
 
     def derivations(self, fact: Triple, *triggers: Triggers) -> Iterator[tuple[Rule, tuple[Triple, ...]]]:
         key, seeds = (fact[1], fact[2] if fact[1] == TYPE else None), (fact,)

@@ -77,6 +77,8 @@ class Rule:
     head: tuple[Triple, ...]
     #: How many of the body's first patterns match axioms, which are few and seldom change.
     axioms: int = 0
+    #: Patterns that need not set the rule off, since a sister rule finds the same matches from them.
+    passive: tuple[Triple, ...] = ()
 
     @property
     def computes(self) -> bool:

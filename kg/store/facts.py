@@ -125,7 +125,17 @@ class FactWriter:
 
     def add(self, quads: Collection[Quad]) -> list[Quad]:
         """Returns those that were not there yet."""
-        return self._change(_INSERT, quads)
+        quads = dict.fromkeys(quads)
+        fresh: dict[str, list[Quad]] = {}
+        for quad in quads:
+            fresh.setdefault(quad[0], []).append(quad)
+        maybe = (
+            [quad for s in self.view.unrestricted().having(fresh) for quad in fresh.pop(s)] if fresh else []
+        )
+        held = set(maybe).difference(self._change(_INSERT, maybe))
+        self._change_all(_INSERT, [quad for own in fresh.values() for quad in own])
+        self.view.fresh.update(fresh)
+        return [quad for quad in quads if quad not in held] if held else list(quads)
 
     def remove(self, quads: Collection[Quad]) -> list[Quad]:
         """Returns those that were there."""
@@ -133,8 +143,7 @@ class FactWriter:
 
     def change_inferred(self, inferred: Collection[Triple], retracted: Collection[Triple]) -> None:
         for sql, triples in ((_DELETE, retracted), (_INSERT, inferred)):
-            if triples:
-                self._db.executemany(sql, self._rows((*triple, INFERRED) for triple in triples))
+            self._change_all(sql, [(*triple, INFERRED) for triple in triples])
 
     def apply(self, commit: Commit) -> None:
         self.replay(commit.delta)
@@ -142,8 +151,8 @@ class FactWriter:
 
     def replay(self, delta: Delta) -> None:
         erased = [quad for graph, subject in delta.erased for quad in self.view.within(graph).quads(subject)]
-        self._db.executemany(_DELETE, self._rows(erased + delta.removed))
-        self._db.executemany(_INSERT, self._rows(delta.added))
+        self._change_all(_DELETE, erased + delta.removed)
+        self._change_all(_INSERT, delta.added)
         self.change_inferred(delta.inferred, delta.retracted)
 
     def advance(self, header: Header) -> None:
@@ -155,7 +164,15 @@ class FactWriter:
         rows = [(number, self._names.assign(self._db, graph, True)) for graph, number in last_changed.items()]
         self._db.executemany("UPDATE names SET changed = ? WHERE id = ?", rows)
 
+    def _change_all(self, sql: str, quads: Collection[Quad]) -> None:
+        self.view.fresh.clear()
+        if quads:
+            self._db.executemany(sql, self._rows(quads))
+
     def _change(self, sql: str, quads: Collection[Quad]) -> list[Quad]:
+        self.view.fresh.clear()
+        if not quads:
+            return []
         execute = self._db.cursor().execute
         return [
             quad for quad, row in zip(quads, self._rows(quads), strict=True) if execute(sql, row).rowcount

@@ -5,7 +5,7 @@ from typing import Any
 
 from kg.store.names import INFERRED_ID
 from kg.store.view import View
-from kg.terms import Triple
+from kg.terms import Triple, canonical
 
 #: A triple's standing. In the middle of a write it can have both.
 ASSERTED, DERIVED = 1, 2
@@ -27,11 +27,15 @@ class Lookups:
     def node(self, s: str, limit: int) -> Node | None:
         """All about a subject, or None if that is more than `limit` rows."""
         db = self._view.db
+        node: Node = {}
+        if (fresh := self._view.fresh.get(s)) and len(fresh) <= limit and not any(quad[3] for quad in fresh):
+            for _, p, o, _ in fresh:
+                node.setdefault(p, {})[canonical(o) if o[0] == '"' else o] = ASSERTED
+            return node
         rows = db.execute(self._node, (s, limit + 1)).fetchall()
         if len(rows) > limit:
             return None
         names = self._view.names.of(db)
-        node: Node = {}
         for number, o, g in rows:
             values = node.get(p := names[number])
             standing = DERIVED if g == INFERRED_ID else ASSERTED

@@ -1,10 +1,11 @@
 """Reading the exact index: one consistent state of the store, with terms as they were written."""
 
-import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import msgspec
 
 from kg.store.commit import Position
 from kg.store.names import INFERRED_ID, UNNAMED_ID, Names
@@ -29,22 +30,29 @@ class View:
     with_inferred: bool = True
     with_restricted: bool = False
     unfinished: set[sqlite3.Cursor] = field(default_factory=set)
+    #: While a write is checked, all the quads of each subject that it brought. They need not be read back.
+    fresh: dict[str, list[Quad]] = field(default_factory=dict)
 
     def release(self) -> None:
         """Ends abandoned look-ups, which would hold the connection to this state for its next user."""
+        self.fresh.clear()
         while self.unfinished:
             self.unfinished.pop().close()
 
     def within(self, graph: str) -> "View":
         """One graph alone, which may be the unnamed, the inferred or a restricted one."""
-        return View(self.db, self.names, graph, self.with_inferred, self.with_restricted, self.unfinished)
+        return self._narrowed(graph, self.with_inferred, self.with_restricted)
 
     def asserted(self) -> "View":
-        return View(self.db, self.names, self.graph, False, self.with_restricted, self.unfinished)
+        return self._narrowed(self.graph, False, self.with_restricted)
 
     def unrestricted(self) -> "View":
         """This view together with every restricted graph."""
-        return View(self.db, self.names, self.graph, self.with_inferred, True, self.unfinished)
+        return self._narrowed(self.graph, self.with_inferred, True)
+
+    def all_asserted(self) -> "View":
+        """Every graph but the inferred one."""
+        return self._narrowed(None, False, True)
 
     @property
     def position(self) -> Position:
@@ -71,6 +79,9 @@ class View:
 
     def first_quads(self, s: str, p: str | None, limit: int) -> list[Quad]:
         """At most `limit` of a subject's quads, or all for -1. Quicker than `quads`, for the write path."""
+        if s in self.fresh and self.with_restricted and self.graph is None:
+            held = [quad for quad in self.fresh[s] if quad[1] == p] if p else self.fresh[s]
+            return held if limit < 0 else held[:limit]
         query = self._matching(s, p, None, False)
         if query is None:
             return []
@@ -115,13 +126,14 @@ class View:
             sql = f"SELECT DISTINCT s {query[0]} AND s >= ? AND s < ?"
             yield from (s for (s,) in self.rows(sql, [*query[1], start, f"{start}\U0010ffff"]))
 
-    def having(self, subjects: Iterable[str], p: str) -> list[str]:
-        """Those of the subjects that have the property, in one look-up."""
+    def having(self, subjects: Iterable[str], p: str | None = None) -> list[str]:
+        """Those of the subjects that have the property, or any, in one look-up."""
         query = self._matching(None, p, None, by_value=False)
         if query is None:
             return []
         sql = f"SELECT value FROM json_each(?) WHERE EXISTS (SELECT 1 {query[0]} AND s = value)"
-        return [s for (s,) in self.db.execute(sql, [json.dumps(list(subjects)), *query[1]]).fetchall()]
+        listed = msgspec.json.encode(list(subjects)).decode()
+        return [s for (s,) in self.db.execute(sql, [listed, *query[1]]).fetchall()]
 
     def between(
         self, p: str, low: str, high: str, limit: int, *, last: bool = False
@@ -185,6 +197,9 @@ class View:
 
     def last_changes(self) -> dict[str, int]:
         return dict(self.db.execute("SELECT name, changed FROM names WHERE is_graph"))
+
+    def _narrowed(self, graph: str | None, with_inferred: bool, with_restricted: bool) -> "View":
+        return View(self.db, self.names, graph, with_inferred, with_restricted, self.unfinished, self.fresh)
 
     def _matching(
         self, s: str | None, p: str | None, o: str | None, by_value: bool

@@ -29,7 +29,7 @@ class Validator:
 
     def __init__(self, shapes: Shapes, data: View, parsers: Pool, settings: Settings) -> None:
         self.shapes = shapes
-        self._planner = Planner(shapes, Data(_everything(data)))
+        self._planner = Planner(shapes, Data(data.all_asserted()))
         self._parsers = parsers
         self._settings = settings
 
@@ -53,7 +53,7 @@ class Validator:
         if not new.shapes.targeted:
             return new
         planner = new._planner
-        run = Run(Data(_everything(after)), planner.hierarchy, self._parsers)
+        run = Run(Data(after.all_asserted()), planner.hierarchy, self._parsers)
         run.known_types = {quad[0]: quad[2] for quad in delta.added if quad[1] == TYPE}
         work = planner.affected(run, delta, self._planner.hierarchy)
         failures = _failures(run, work, whole + planner.wholly_affected(delta))
@@ -67,7 +67,7 @@ class Validator:
 
     def check_all(self, view: View) -> Report:
         """Checks every focus node, as no write needs to."""
-        run = Run(Data(_everything(view)), self._planner.hierarchy, self._parsers)
+        run = Run(Data(view.all_asserted()), self._planner.hierarchy, self._parsers)
         return self._report(run, view, _failures(run, {}, self.shapes.targeted), LOCAL)
 
     def refuse_problems(self, problems: list[Problem]) -> None:
@@ -95,7 +95,7 @@ class Validator:
         for shape, node in failures:
             results: Iterable[Result] = run.results(shape, node)
             if caller.role is not Role.ADMIN:
-                visible = visible or Run(Data(_everything(view), caller.sees), run.hierarchy, run.workers)
+                visible = visible or Run(Data(view.all_asserted(), caller.sees), run.hierarchy, run.workers)
                 results = _disclosed(results, visible, shape, node, hidden)
             for result in results:
                 report.add(result)
@@ -104,10 +104,6 @@ class Validator:
         for result in hidden.values():
             report.add(result)
         return report
-
-
-def _everything(view: View) -> View:
-    return View(view.db, view.names, None, False, True, view.unfinished)
 
 
 def _failures(run: Run, work: Work, whole: list[Shape]) -> Iterator[tuple[Shape, str]]:

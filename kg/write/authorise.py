@@ -45,7 +45,7 @@ def authorise_quads(caller: Caller, quads: Iterable[Quad], view: View) -> None:
     for graph in graphs:
         if graph and view.within(graph).has(graph, TYPE, OWL.Ontology):
             caller.require(Role.ENGINEER, f"Changing the module {graph}")
-    everything, seen = view.unrestricted().asserted(), set[str]()
+    everything, seen = view.all_asserted(), set[str]()
     for s, p in subjects.items():
         if is_blank(s) or p in _LIST_LINKS:
             belongs = s == RDF.nil or _hangs_from_schema(everything, s, seen)

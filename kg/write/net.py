@@ -27,7 +27,7 @@ def apply_asserted(facts: FactWriter, change: Change, warnings: list[str]) -> De
         )
         _warn_of_misses(view, missed, warnings)
     added = facts.add(add)
-    everything = view.unrestricted().asserted()
+    everything = view.all_asserted()
     kept = {quad: None for s, p, o, _ in removed for quad in everything.quads(s, p, o, by_value=True)}
     return Delta(added=added, removed=removed, kept=list(kept), erased=erased)
 

@@ -11,7 +11,8 @@ from flask import request
 from kg.access import Role
 from kg.errors import BadInput, NotFound
 from kg.formats.rdf import RDF_TYPES
-from kg.protocols.graph_store import ANY, Condition, Document, read_documents, version_of, write_graph
+from kg.protocols.graph_store import ANY, Condition, version_of, write_graph
+from kg.protocols.uploads import Document, read_documents
 from kg.sparql.export import Export
 from kg.store.change import Change
 from kg.terms import Quad, iri, text_of
