@@ -1,8 +1,10 @@
-"""Small SELECTs and single writes a second, from wrk, for Tocsin and each peer in turn."""
+"""Small SELECTs and single writes a second, from wrk, for Tocsin and each peer."""
 
 import re
 import statistics
 import subprocess
+from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -14,7 +16,7 @@ from kg.vocab import ECU
 
 _SELECT, _WRITE = "Small SELECT", "One incident written"
 _CASES = [(work, connections) for work in (_SELECT, _WRITE) for connections in (1, 4)]
-_ROUNDS = 3
+_ROUNDS = 5
 _SAMPLED = 50
 _STORED = f"SELECT (COUNT(*) AS ?n) {{ ?person {ECU.nombrePersona} ?name }}"
 _PEERS = {
@@ -39,16 +41,17 @@ class Measured(NamedTuple):
 def measure(scratch: Path, size: int, seconds: int) -> list[Row]:
     servers.program("wrk", "Debian's wrk")
     (data := scratch / "incidents.nt").write_bytes(incidents.document(range(size), with_keys=True))
-    with servers.tocsin(scratch / "data") as server:
-        server.load(incidents.document(range(size)))
-        ours = _measure(server, scratch, size, seconds)
     peers: dict[str, Measured | Exception] = {}
-    for name, start in _PEERS.items():
-        try:
-            with start(scratch, data) as server:
-                peers[name] = _measure(server, scratch, size, seconds)
-        except (Missing, Failed) as error:
-            peers[name] = error
+    with ExitStack() as running:
+        started = {"Tocsin": running.enter_context(servers.tocsin(scratch / "data"))}
+        started["Tocsin"].load(incidents.document(range(size)))
+        for name, start in _PEERS.items():
+            try:
+                started[name] = running.enter_context(start(scratch, data))
+            except (Missing, Failed) as error:
+                peers[name] = error
+        ours, *others = _measure(list(started.values()), scratch, size, seconds)
+    peers |= zip(list(started)[1:], others, strict=True)
     print_table(
         f"Requests a second with {size:,} incidents, and CPU time for each",
         ("Server", *(_title(*case) for case in _CASES)),
@@ -77,27 +80,49 @@ def _title(work: str, connections: int) -> str:
     return f"{work}, {connections} connection{'s' * (connections > 1)}"
 
 
-def _measure(server: Server, scratch: Path, size: int, seconds: int) -> Measured:
-    server.expect(incidents.COUNTS, incidents.expected_counts(size))
-    for number in range(0, size, max(size // _SAMPLED, 1)):
-        server.expect(incidents.details(number), incidents.expected_details(number))
-    _wrk(server, _script(server, _SELECT, size, ""), scratch, 4, seconds)
-    server.settle()
-    rates, written = {}, 0
+def _measure(started: list[Server], scratch: Path, size: int, seconds: int) -> list[Measured]:
+    """The servers take turns in each round, so that a slow spell of the machine falls on them all."""
+    for server in started:
+        server.expect(incidents.COUNTS, incidents.expected_counts(size))
+        for number in range(0, size, max(size // _SAMPLED, 1)):
+            server.expect(incidents.details(number), incidents.expected_details(number))
+        server.connection.close()
+        _round(server, _script(server, _SELECT, size, ""), scratch, 4, seconds)
+    measured, written = [Measured(server.name, {}) for server in started], Counter[str]()
     for work, connections in _CASES:
-        cpu = usage.cpu_seconds(server.pid)
-        scripts = (_script(server, work, size, f"{connections}-{turn}-") for turn in range(_ROUNDS))
-        counts, per_second = zip(
-            *(_wrk(server, one, scratch, connections, seconds) for one in scripts), strict=True
-        )
-        # What a server puts off until later is part of a request's cost.
-        server.settle()
-        cpu = usage.cpu_seconds(server.pid) - cpu
-        rates[work, connections] = Rate(statistics.median(per_second), cpu * 1000 / sum(counts))
-        written += sum(counts) if work == _WRITE else 0
-    if (stored := int(server.select(_STORED)[0]["n"]) - size) < written:
-        raise Failed(f"{server.name} acknowledged {written:,} incidents, and holds {stored:,} of them.")
-    return Measured(server.name, rates)
+        rounds = [
+            [
+                _round(
+                    server,
+                    _script(server, work, size, f"{connections}-{turn}-"),
+                    scratch,
+                    connections,
+                    seconds,
+                )
+                for server in started
+            ]
+            for turn in range(_ROUNDS)
+        ]
+        for one, own in zip(measured, zip(*rounds, strict=True), strict=True):
+            counts, per_second, cpu = zip(*own, strict=True)
+            one.rates[work, connections] = Rate(statistics.median(per_second), sum(cpu) * 1000 / sum(counts))
+            written[one.name] += sum(counts) if work == _WRITE else 0
+    for server in started:
+        if (stored := int(server.select(_STORED)[0]["n"]) - size) < written[server.name]:
+            raise Failed(
+                f"{server.name} acknowledged {written[server.name]:,} incidents, and holds {stored:,}."
+            )
+    return measured
+
+
+def _round(
+    server: Server, script: str, scratch: Path, connections: int, seconds: int
+) -> tuple[int, float, float]:
+    """The requests answered, their rate, and their CPU seconds, with what the server put off until later."""
+    cpu = usage.cpu_seconds(server.pid)
+    count, per_second = _wrk(server, script, scratch, connections, seconds)
+    server.settle()
+    return count, per_second, usage.cpu_seconds(server.pid) - cpu
 
 
 def _script(server: Server, work: str, size: int, prefix: str) -> str:
