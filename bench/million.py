@@ -77,7 +77,8 @@ def measure(scratch: Path, kept: Path | None, size: int) -> list[Row]:
     with servers.tocsin(home / "data") as many, servers.tocsin(scratch / "few" / "data") as few:
         many.settle()
         costs = _write_and_delete([(many, size), (few, _FEW)])
-    with servers.tocsin(home / "data") as many:
+    # Several counts at once on few cores outlast the default time limit.
+    with servers.tocsin(home / "data", "--query-timeout", "600") as many:
         many.settle()
         memory = {"While loading (peak)": load.peak_mb, "After loading": load.settled_mb}
         memory["After a restart"] = usage.memory_mb(many.pid)

@@ -107,7 +107,7 @@ def program(name: str, source: str) -> str:
 
 
 @contextmanager
-def tocsin(data: Path) -> Iterator[Server]:
+def tocsin(data: Path, *flags: str) -> Iterator[Server]:
     """With its default settings, called with an operator's token."""
     with tokens_of(data) as tokens:
         with suppress(NotFound):
@@ -115,7 +115,7 @@ def tocsin(data: Path) -> Iterator[Server]:
         headers = {"Authorization": f"Bearer {tokens.create('bench', Role.OPERATOR)}"}
     server = Server("Tocsin", free_port(), "/sparql?", "/sparql?", headers)
     command = [program("tocsin", "this project"), "serve", "--data", str(data), "--port", str(server.port)]
-    with _running(server, command, data.parent):
+    with _running(server, [*command, *flags], data.parent):
         yield server
 
 
