@@ -17,7 +17,7 @@ function row(module) {
     const onclick = async () => download(await (await request("GET", module.url + ending)).blob(), module.name + ending);
     return button(name, { class: "small quiet", icon: "download", onclick });
   };
-  const missing = module.imports.filter((each) => !each.module).map(({ iri }) => h("small.removed.clipped", t("modules.missing", { iri })));
+  const missing = module.imports.filter((each) => !each.module).map(({ iri }) => h("small.removed", t("modules.missing", { iri })));
   return [
     [h(".row", iriLink(module.iri, h("strong", module.title)), module.agency && badge(module.agency, "info")), h("small.muted", module.iri), missing],
     ...COUNTS.map((name) => h("span.numeric", { class: !module[name] && "muted" }, module[name] ? number(module[name]) : "–")),
