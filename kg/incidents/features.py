@@ -6,6 +6,7 @@ import hashlib
 import json
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,7 +81,8 @@ def read_feature(given: GeoFeature, place: str, axes: Axes = "checked") -> Featu
     own = str(given.id).strip() if given.id is not None else ""
     if len(own) > MAX_ID:
         raise BadInput(f"{place}: its id is longer than {MAX_ID} characters.")
-    name = own or hashlib.sha256(f"{wkt} {fields.name!r}".encode()).hexdigest()[:16]
+    spelling = fields.name and unicodedata.normalize("NFKC", fields.name)
+    name = own or hashlib.sha256(f"{wkt} {spelling!r}".encode()).hexdigest()[:16]
     return Feature(name, wkt, positions[0] if wkt else None, fields, other)
 
 

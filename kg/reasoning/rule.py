@@ -119,11 +119,6 @@ def readable_term(term: str) -> str:
     return short(term)
 
 
-def readable_atom(atom: Triple) -> str:
-    s, p, o = map(readable_term, atom)
-    return f"{o}({s})" if atom[1] == TYPE else f"{p}({s}, {o})"
-
-
 def readable_triple(triple: Triple) -> str:
     s, p, o = map(short, triple)
     return f"{s} {'a' if triple[1] == TYPE else p} {o}"

@@ -68,6 +68,14 @@ def test_however_a_layer_is_saved_it_reads_the_same(tmp_path, name, content):
     assert "Ñuñoa 1" in layer.features[0].properties.values()
 
 
+def test_a_feature_keeps_its_id_however_its_accents_and_spaces_are_encoded(tmp_path):
+    spellings = KML, KML.replace("Ñuñoa 1", "N\u0303un\u0303oa\u00a01"), KML.replace("Ñuñoa 1", "Ñuñoa 2")
+    plain, decomposed, other = (
+        read_layer(saved(tmp_path, "a.kml", text), source="a").features[0].id for text in spellings
+    )
+    assert plain == decomposed != other
+
+
 def test_kmz_is_read_and_a_placemark_with_no_position_is_reported(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.kmz", "w") as archive:
         archive.writestr("doc.kml", KML)
