@@ -41,6 +41,6 @@ models: .venv/installed-nlp
 	$(BIN)/python -m tests.calls.models
 
 .venv/installed-nlp: .venv/installed-dev
-	$(BIN)/python -m pip install --quiet torch==2.13.0
-	$(BIN)/python -m pip install --quiet --editable '.[nlp]'
+	$(BIN)/python -m pip install --quiet --no-compile torch==2.13.0
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[nlp]'
 	touch $@

@@ -22,6 +22,7 @@ _WARM_UP = 30
 _SAMPLES = 500
 _CLIENTS = 4
 _RESTARTS = 3
+_AFTER_A_LOAD = 12.0
 
 
 class Load(msgspec.Struct):
@@ -46,9 +47,10 @@ def fill(home: Path, size: int) -> Load:
     with servers.tocsin(home / "data") as server, usage.peak_memory(server.pid) as peak:
         began, cpu_before = time.perf_counter() - load.seconds, load.cpu_seconds
 
-        def save() -> None:
-            load.seconds = time.perf_counter() - began
-            load.cpu_seconds = cpu_before + usage.cpu_seconds(server.pid)
+        def save(timed: bool = True) -> None:
+            if timed:
+                load.seconds = time.perf_counter() - began
+                load.cpu_seconds = cpu_before + usage.cpu_seconds(server.pid)
             load.peak_mb = max(load.peak_mb, peak.mb)
             saved.write_bytes(msgspec.json.encode(load))
 
@@ -60,9 +62,11 @@ def fill(home: Path, size: int) -> Load:
             if sys.stderr.isatty():
                 print(f"{load.incidents:,} of {size:,} incidents", end="\r", file=sys.stderr)
         server.expect(incidents.details(size - 1), incidents.expected_details(size - 1))
-        server.settle()
-        load.settled_mb = usage.memory_mb(server.pid)
         save()
+        # The server merges its query indexes some seconds after a load.
+        server.settle(_AFTER_A_LOAD)
+        load.settled_mb = usage.memory_mb(server.pid)
+        save(timed=False)
     return load
 
 

@@ -90,10 +90,10 @@ class Server:
     def load(self, n_triples: bytes) -> bytes:
         return self.send("POST", "/store?default", n_triples, "application/n-triples")
 
-    def settle(self) -> None:
+    def settle(self, seconds: float = 1.0) -> None:
         """Waits for the end of background work, which would otherwise slow whatever is measured next."""
         quiet, used, deadline = 0, usage.cpu_seconds(self.pid), time.monotonic() + _PATIENCE
-        while quiet < 3 and time.monotonic() < deadline:
+        while quiet * 0.4 < seconds and time.monotonic() < deadline:
             time.sleep(0.4)
             before, used = used, usage.cpu_seconds(self.pid)
             quiet = quiet + 1 if used - before < 0.4 * _IDLE_SHARE else 0

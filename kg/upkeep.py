@@ -1,6 +1,7 @@
-"""The store's housekeeping, in the background: repair, the end of an erasure, and compaction."""
+"""The store's housekeeping, in the background: repair, the end of an erasure or a load, and compaction."""
 
 import logging
+import shutil
 import threading
 import time
 from collections.abc import Callable
@@ -8,8 +9,8 @@ from datetime import UTC, datetime, timedelta
 from typing import TypeVar
 
 from kg.index.followers import Followers
-from kg.index.query_index import build_checkpoint
-from kg.settings import RETENTION_DAYS, Settings
+from kg.index.query_index import build_checkpoint, merge_checkpoint
+from kg.settings import DISK_RESERVE_MB, RETENTION_DAYS, Settings
 from kg.store import recovery, tables
 from kg.store.commit import Commit, timestamp
 from kg.store.folder import Folder
@@ -30,6 +31,13 @@ _ROUND = 600.0
 _SNAPSHOT_EVERY = 500_000
 #: pyoxigraph keeps every string that it ever held, such as each old position of a unit.
 _QUERY_INDEX_EVERY = 5_000_000
+#: A bulk load is a run of commits of this many quads, and is over after this many seconds without one.
+_BULK_COMMIT, _BULK_PAUSE = 1000, 10.0
+_MERGE_AFTER_QUADS = 500_000
+#: Bytes of the exact index for each quad loaded, at which the load is a quarter of the store.
+_MERGE_BYTES_A_QUAD = 1000
+#: A query index is about twice the size of the exact one, and merging it can take twice that.
+_MERGE_ROOM = 4
 _UPKEEP_SLOT = 1000
 _UNCAPPED_MB = 1 << 20
 
@@ -44,6 +52,8 @@ class Upkeep:
         self._index = index
         self._followers = followers
         self._retention = min(settings[RETENTION_DAYS], 100_000)
+        self._reserve = settings[DISK_RESERVE_MB] << 20
+        self._loaded, self._loaded_at = 0, 0.0
         self._worker = Worker(_UPKEEP_SLOT, _UNCAPPED_MB)
         self._one_job = threading.RLock()
         self._wanted = threading.Event()
@@ -83,6 +93,9 @@ class Upkeep:
     def _notice(self, commit: Commit | None) -> None:
         if commit is None or commit.delta.erased:
             self._wanted.set()
+        elif len(commit.delta) >= _BULK_COMMIT:
+            self._loaded, self._loaded_at = self._loaded + len(commit.delta), time.monotonic()
+            self._wanted.set()
 
     def _trouble(self, damaged: bool) -> None:
         self._damaged |= damaged
@@ -92,13 +105,16 @@ class Upkeep:
         round_at = check_at = time.monotonic() + _FIRST_ROUND
         failure = ""
         while True:
-            self._wanted.wait(_RETRY_SECONDS if failure else max(round_at - time.monotonic(), 0))
+            load_ends = self._loaded_at + _BULK_PAUSE
+            wake_at = min(round_at, load_ends) if load_ends > time.monotonic() else round_at
+            self._wanted.wait(_RETRY_SECONDS if failure else max(wake_at - time.monotonic(), 0))
             self._wanted.clear()
             if self._closing:
                 return
             try:
                 with self._one_job:
                     self._mend()
+                    self._merge_after_load()
                     if time.monotonic() >= check_at:
                         check_at = time.monotonic() + _DAY
                         self._trouble(damaged=not self._in_worker(recovery.is_sound, self._folder.facts))
@@ -133,6 +149,21 @@ class Upkeep:
         with self._scrubbing:
             self._scrubbed = erasure
             self._scrubbing.notify_all()
+
+    def _merge_after_load(self) -> None:
+        """A load leaves each query index in overlapping files of its own. Merged, they are quicker, and shared."""
+        if self._loaded < _MERGE_AFTER_QUADS or time.monotonic() < self._loaded_at + _BULK_PAUSE:
+            return
+        size, free = self._folder.facts.stat().st_size, shutil.disk_usage(self._folder.path).free
+        if self._loaded * _MERGE_BYTES_A_QUAD < size or free - self._reserve < _MERGE_ROOM * size:
+            return
+        self._loaded = 0
+        try:
+            self._in_worker(merge_checkpoint, self._followers.ref(self._worker))
+        finally:
+            self._followers.drop_strays()
+        self._followers.restart()
+        self._followers.warm()
 
     def _tidy(self) -> None:
         if self._log.stale_for is None:

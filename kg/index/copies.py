@@ -42,9 +42,11 @@ class Copies:
     def publish(self, draft: Path, build: int, commit: int) -> None:
         """Makes the draft the checkpoint, unless a better one is there."""
         current = self.checkpoint()
-        if current and current[:2] >= (build, commit):
+        if current and current[:2] > (build, commit):
             shutil.rmtree(draft)
             return
+        if current and current[:2] == (build, commit):
+            self._delete(current.path)
         draft.rename(self._root / f"checkpoint-{build}-{commit}")
         self.drop_checkpoints(keep=1)
 

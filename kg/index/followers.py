@@ -50,6 +50,9 @@ class Followers:
                 worker.stop()
                 with self._copies.locked():
                     self._copies.drop_own(worker.slot)
+        self.drop_strays()
+
+    def drop_strays(self) -> None:
         with self._copies.locked():
             self._copies.drop_others(len(self.pool.workers))
 

@@ -100,6 +100,12 @@ class QueryIndex:
         if checkpoint and checkpoint[:2] > (self._build, self._position.number):
             self._start_again()
 
+    def merge_files(self) -> None:
+        """Rewrites the index as one sorted run, and makes that the checkpoint."""
+        self.store.flush()
+        self.store.optimize()
+        self._share()
+
     def repair(self) -> None:
         """Starts from nothing: clones share their files, and so their damage, with the checkpoint."""
         with link.off_the_clock():
@@ -249,6 +255,10 @@ def build_checkpoint(ref: IndexRef) -> None:
     commit = build(draft := copies.draft(ref.slot), FactReader(folder.facts), ref.plain)
     with copies.locked():
         copies.publish(draft, commit, commit)
+
+
+def merge_checkpoint(ref: IndexRef) -> None:
+    open_index(ref).merge_files()
 
 
 def _batches(quads: Iterable[Quad]) -> Iterator[list[Quad]]:
