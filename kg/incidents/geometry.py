@@ -9,14 +9,13 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from kg.earth import M_PER_DEGREE, metres_between
 from kg.terms import is_literal, literal, text_of
 from kg.vocab import GEO
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
 
-_EARTH_RADIUS_M = 6_371_008.8
-_M_PER_DEGREE = math.radians(_EARTH_RADIUS_M)
 _POINT = re.compile(r"POINT ?\((-?\d{1,3}(?:\.\d+)?) (-?\d{1,2}(?:\.\d+)?)\)", re.ASCII)
 _REFERENCE_SYSTEM = re.compile(r"\s*<([^>]*)>")
 # GEOS recurses into collections, and a deep one would end the process.
@@ -36,10 +35,7 @@ class Position(NamedTuple):
 
     def distance_to(self, other: "Position") -> float:
         """In metres, along a great circle."""
-        lat, other_lat = math.radians(self.lat), math.radians(other.lat)
-        across = math.cos(lat) * math.cos(other_lat) * math.sin(math.radians(other.lon - self.lon) / 2) ** 2
-        haversine = math.sin((other_lat - lat) / 2) ** 2 + across
-        return 2 * _EARTH_RADIUS_M * math.asin(math.sqrt(min(1.0, haversine)))
+        return metres_between(*self, *other)
 
     def bearing_to(self, other: "Position") -> float:
         """In degrees clockwise from north."""
@@ -49,7 +45,7 @@ class Position(NamedTuple):
 
     def moved(self, east: float, north: float) -> "Position":
         """The position that many metres away. Good over a few kilometres."""
-        lon, lat = self.lon + east / self._m_per_degree_east, self.lat + north / _M_PER_DEGREE
+        lon, lat = self.lon + east / self._m_per_degree_east, self.lat + north / M_PER_DEGREE
         return Position(round(lon, 7), round(lat, 7))
 
     def towards(self, bearing: float, metres: float) -> "Position":
@@ -84,7 +80,7 @@ class Position(NamedTuple):
 
     @property
     def _m_per_degree_east(self) -> float:
-        return _M_PER_DEGREE * max(math.cos(math.radians(self.lat)), 1e-3)
+        return M_PER_DEGREE * max(math.cos(math.radians(self.lat)), 1e-3)
 
 
 def wkt_literal(wkt: str) -> str:
@@ -128,7 +124,7 @@ def closest_points(origin: Position, packed: Sequence[bytes]) -> list[Position]:
 
     if not packed:
         return []
-    scale = numpy.array([origin._m_per_degree_east, _M_PER_DEGREE])
+    scale = numpy.array([origin._m_per_degree_east, M_PER_DEGREE])
 
     def in_metres(points: Any) -> Any:
         return ((points - numpy.array(origin) + 180) % 360 - 180) * scale

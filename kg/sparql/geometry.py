@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyoxigraph as ox
 
+from kg.earth import M_PER_DEGREE, metres_between
 from kg.vocab import GEO, PREFIXES
 
 if TYPE_CHECKING:
@@ -23,13 +24,12 @@ _METRES = {
     f"http://www.opengis.net/def/uom/OGC/1.0/{unit}": metres
     for unit, metres in [("metre", 1), ("meter", 1), ("kilometre", 1000), ("kilometer", 1000)]
 }
-_EARTH_RADIUS = 6_371_008.8
 
 
 def buffer(geometry: Any, radius: Any, unit: Any) -> ox.Literal:
     """Drawn on a plane at the geometry's own latitude, which suits the distances of an incident."""
     shape = _shape(geometry)
-    degrees = math.degrees(float(radius.value) * _METRES[unit.value] / _EARTH_RADIUS)
+    degrees = float(radius.value) * _METRES[unit.value] / M_PER_DEGREE
     narrowing = math.cos(math.radians(shape.centroid.y))
     drawn = _narrowed(shape, narrowing).buffer(degrees, quad_segs=32)
     return ox.Literal(_narrowed(drawn, 1 / narrowing).wkt, datatype=_WKT)
@@ -37,10 +37,7 @@ def buffer(geometry: Any, radius: Any, unit: Any) -> ox.Literal:
 
 def distance(one: Any, other: Any, unit: Any) -> ox.Literal:
     """Along a great circle, between the two closest points."""
-    lon, lat, other_lon, other_lat = map(math.radians, _closest(one, other))
-    across = math.cos(lat) * math.cos(other_lat) * math.sin((other_lon - lon) / 2) ** 2
-    haversine = math.sin((other_lat - lat) / 2) ** 2 + across
-    return ox.Literal(2 * _EARTH_RADIUS * math.asin(math.sqrt(min(1, haversine))) / _METRES[unit.value])
+    return ox.Literal(metres_between(*_closest(one, other)) / _METRES[unit.value])
 
 
 def _closest(one: Any, other: Any) -> tuple[float, ...]:
