@@ -129,10 +129,9 @@ class FactWriter:
         fresh: dict[str, list[Quad]] = {}
         for quad in quads:
             fresh.setdefault(quad[0], []).append(quad)
-        maybe = (
-            [quad for s in self.view.unrestricted().having(fresh) for quad in fresh.pop(s)] if fresh else []
-        )
-        held = set(maybe).difference(self._change(_INSERT, maybe))
+        known = self.view.unrestricted().having(fresh) if fresh else []
+        of_known = [quad for s in known for quad in fresh.pop(s)]
+        held = set(of_known).difference(self._change(_INSERT, of_known))
         self._change_all(_INSERT, [quad for own in fresh.values() for quad in own])
         self.view.fresh.update(fresh)
         return [quad for quad in quads if quad not in held] if held else list(quads)
