@@ -289,7 +289,7 @@ def test_neither_the_folder_nor_the_log_nor_the_metrics_hold_a_token_or_personal
     assert server.stop() == 0
     log = server.output.read_text()
     assert re.search(
-        r"Z GET /store/<path:path> 404 \d+\.\dms admin\n\S+ GET (-|/<\S+) 40\d \S+ -\n\S+ GET /metrics 200",
+        r"Z GET /store/<path:path> 404 \d+\.\dms admin\n\S+ GET /<own:name> 401 \S+ -\n\S+ GET /metrics 200",
         log,
     )
     assert "Zoraida" not in log + metrics
