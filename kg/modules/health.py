@@ -57,7 +57,8 @@ class Health:
             yield from self._literals(graph, quads)
         for module in self.vocabulary.modules.values():
             if module.graph in self.files:
-                terms = [term for term in self.vocabulary.terms_of(module.iri) if not term.deprecated]
+                owned = self.vocabulary.terms_of(module.part_of or module.iri)
+                terms = [t for t in owned if (t.part or t.module) == module.iri and not t.deprecated]
                 yield from self._wording(module.graph, terms)
                 yield from self._strays(module.graph, terms)
         yield from self._shared_labels()
@@ -110,7 +111,9 @@ class Health:
                 bearers[text.text.casefold(), term.kind is Kind.PROPERTY].setdefault(term.iri, text.text)
         for _, spellings in sorted(bearers.items()):
             modules = [vocabulary.modules[vocabulary.terms[iri].module or ""] for iri in spellings]
-            files = [self.files[module.graph] for module in modules if module.graph in self.files]
+            parts = (vocabulary.terms[iri].part for iri in spellings)
+            graphs = [vocabulary.modules[part or m.iri].graph for part, m in zip(parts, modules, strict=True)]
+            files = [self.files[graph] for graph in graphs if graph in self.files]
             if len(spellings) < 2 or not files:
                 continue
             # Two agencies may well use one word. It misleads when one speaker has both terms in reach.

@@ -38,6 +38,7 @@ _BY_IRI = {
     OBO.IAO_0000115: Use.DEFINITION,
     RDFS.isDefinedBy: Use.DEFINITION,
     OBO.IAO_0000600: Use.REMARK,
+    SKOS.scopeNote: Use.REMARK,
     DCTERMS.description: Use.REMARK,
     RDFS.comment: Use.REMARK,
 }
@@ -83,22 +84,32 @@ def read_text(literal: str) -> Text:
 
 def read_wording(statements: Iterable[tuple[str, str]], subject: str | None = None) -> Wording:
     """Takes one subject's predicates and objects."""
+    statements = [(predicate, value) for predicate, value in statements if value[0] == '"']
     found = [
         (use, text)
         for predicate, value in statements
-        if value[0] == '"' and (use := use_of(predicate)) is not None and (text := read_text(value)).text
+        if (use := use_of(predicate)) is not None and (text := read_text(value)).text
     ]
     # Of two labels, the one that the IRI repeats leads: the other may be a leftover of copying a sibling.
     own = subject and local_name(subject).replace("_", " ").casefold()
     found.sort(key=lambda entry: (entry[0], entry[1].text.casefold() != own, entry[1]))
     labelled_by_code = any(use <= Use.LABEL and looks_like_code(text.text) for use, text in found)
+    notations = {read_text(value).text for predicate, value in statements if predicate == SKOS.notation}
+    # A thesaurus says which text is the code, so its label is a label even in capitals or at length.
+    is_coded = bool(notations) and any(use is Use.PREFERRED for use, _ in found)
     labels, acronyms, definitions, hidden, sentences = [], [], [], [], []
     for use, text in found:
         if use >= Use.DEFINITION:
             definitions.append(text)
         elif use is Use.HIDDEN:
             hidden.append(text)
-        elif looks_like_code(text.text) or (use is Use.ACRONYM and not labelled_by_code):
+        elif is_coded and use is Use.PREFERRED and text.text not in notations:
+            labels.append(text)
+        elif (
+            (is_coded and text.text in notations)
+            or looks_like_code(text.text)
+            or (use is Use.ACRONYM and not labelled_by_code)
+        ):
             acronyms.append(text)
         elif text.text.count(" ") >= _SENTENCE_WORDS:
             sentences.append(text)

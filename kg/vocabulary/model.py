@@ -52,20 +52,27 @@ def best_text(texts: Sequence[Text], lang: str) -> str | None:
 class Term:
     iri: str
     kind: Kind
-    #: The module that declares it. An instance written as data belongs to its class's module.
+    #: The module that declares it, or the agency's main module if one of its parts does. An instance written
+    #: as data belongs to its class's module.
     module: str | None
     #: Names in words, the preferred ones first.
     labels: tuple[Text, ...] = ()
     #: Codes and abbreviations, whichever annotation holds them.
     acronyms: tuple[Text, ...] = ()
     definitions: tuple[Text, ...] = ()
-    #: The asserted, named superclasses or superproperties, or an instance's classes.
+    #: The asserted, named superclasses or superproperties, an instance's classes, and broader concepts.
     parents: tuple[str, ...] = ()
     #: Names that find the term and are never shown.
     hidden: tuple[Text, ...] = ()
     deprecated: bool = False
     #: An instance that is data, not part of a module.
     is_data: bool = False
+    #: What `dcterms:isReplacedBy` names. A term that has a replacement is deprecated.
+    replaced_by: tuple[str, ...] = ()
+    #: A SKOS concept. Its kind is `CLASS`, as it names a kind of thing, though OWL sees an individual.
+    is_concept: bool = False
+    #: The part of an agency's vocabulary that declares it, if that is not the main module.
+    part: str | None = None
 
     @property
     def local_name(self) -> str:
@@ -93,6 +100,8 @@ class Module:
     labels: tuple[Text, ...]
     #: What it imports directly, loaded or not. A version IRI is replaced by its module's IRI.
     imports: tuple[str, ...]
+    #: The main module of the agency that its `tocsin:partOfAgency` names, if that agency is loaded.
+    part_of: str | None = None
 
     @property
     def name(self) -> str:
@@ -138,7 +147,11 @@ class Vocabulary:
         return dict(sorted({module.code: module for module in self.modules.values() if module.code}.items()))
 
     def module(self, name: str) -> Module:
-        """The module with this agency code or ontology IRI, as a caller types it."""
+        """The module with this agency code or ontology IRI, as a caller types it. A part gives its agency."""
+        found = self._named(name)
+        return self.modules[found.part_of] if found.part_of else found
+
+    def _named(self, name: str) -> Module:
         if found := self.agencies.get(name) or self.modules.get(f"<{name}>"):
             return found
         bare = name.strip().removeprefix("<").removesuffix(">").rstrip("#/")
@@ -157,19 +170,29 @@ class Vocabulary:
         raise BadInput(f"{name[:200]!r} is neither an agency's code nor a loaded module's IRI. {hint}")
 
     def imported(self, module: str) -> dict[str, int]:
-        """The module and the loaded modules that it imports at any depth, each with its distance."""
+        """The module and the loaded modules that it imports at any depth, each with its distance.
+
+        An agency's main module and its parts count as one.
+        """
         if module not in self._imported:
-            distances, queue = {module: 0}, [module]
+            queue = self.parts(module)
+            distances = dict.fromkeys(queue, 0)
             for current in queue:
                 for other in self.modules[current].imports:
                     if other in self.modules and other not in distances:
-                        distances[other] = distances[current] + 1
-                        queue.append(other)
+                        parts = self.parts(other)
+                        distances.update(dict.fromkeys(parts, distances[current] + 1))
+                        queue += parts
             self._imported[module] = distances
         return self._imported[module]
 
+    def parts(self, module: str) -> list[str]:
+        """The modules that make up one vocabulary with this one, the main module first."""
+        main = self.modules[module].part_of or module
+        return [main, *sorted(iri for iri, other in self.modules.items() if other.part_of == main)]
+
     def terms_of(self, module: str) -> Sequence[Term]:
-        """The terms that the module owns, without those that it imports."""
+        """The terms that the module owns, without those that it imports. Its parts' terms are its own."""
         return self._by_module.get(module, ())
 
     def mappings_of(self, term: str) -> Sequence[Mapping]:
@@ -185,6 +208,17 @@ class Vocabulary:
                     seen.add(parent.iri)
                     queue.append(parent)
                     yield parent
+
+    def replacements(self, term: Term) -> list[Term]:
+        """The terms at the ends of its chains of replacements. There are several if it was split."""
+        seen, queue, ends = {term.iri}, [term], []
+        for current in queue:
+            successors = self.known(current.replaced_by)
+            if not successors and current is not term:
+                ends.append(current)
+            queue += [other for other in successors if other.iri not in seen]
+            seen.update(other.iri for other in successors)
+        return ends
 
     def known(self, iris: Iterable[str]) -> list[Term]:
         return [self.terms[iri] for iri in iris if iri in self.terms]

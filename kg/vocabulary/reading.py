@@ -7,7 +7,7 @@ from itertools import islice
 
 from kg.store.view import View
 from kg.terms import Quad, is_iri, literal, text_of
-from kg.vocab import HOME, INFERRED, OWL, RDF, RDFS, SH, SKOS, SWRL, TOCSIN, TYPE
+from kg.vocab import DCTERMS, HOME, INFERRED, OBO, OWL, RDF, RDFS, SH, SKOS, SWRL, TOCSIN, TYPE
 from kg.vocabulary.annotations import read_text, read_wording
 from kg.vocabulary.model import Kind, Mapping, Module, Relation, Term, Vocabulary
 
@@ -34,12 +34,14 @@ CROWD = 1000
 RECORDS = tuple(f"<{HOME}id/{kind}/" for kind in ("emergency", "message", "feature", "attachment", "matrix"))
 
 _PARENT = {Kind.CLASS: RDFS.subClassOf, Kind.PROPERTY: RDFS.subPropertyOf, Kind.INSTANCE: TYPE}
+_REPLACEMENTS = (DCTERMS.isReplacedBy, OBO.IAO_0100001)
 _LINKS_IN_ONE_SCAN = 20_000
 _MACHINERY = (
     f"<{OWL.base}",
     f"<{RDF.base}",
     f"<{RDFS.base}",
     f"<{SH.base}",
+    f"<{SKOS.base}",
     f"<{SWRL.base}",
     f"<{TOCSIN.base}",
 )
@@ -52,13 +54,16 @@ def read_vocabulary(view: View) -> Vocabulary:
     modules = _read_modules(asserted)
     owners = _Owners(modules.values())
     terms = _read_declared(asserted, owners)
+    _add_concepts(asserted, owners, terms)
     for graph in owners.defining_graphs(terms):
         for s, p, o, _ in asserted.within(graph).quads():
             if p == TYPE and s not in terms and is_iri(s) and _makes_instance(o):
                 terms[s] = _term(s, Kind.INSTANCE, list(asserted.quads(s)), owners.by_graph[graph])
+    _add_narrower(asserted, terms)
+    terms = {iri: owners.handed_to_agency(term) for iri, term in terms.items()}
     crowded: set[str] = set()
     instances: set[str] = set()
-    for kind in [iri for iri, term in terms.items() if term.kind is Kind.CLASS]:
+    for kind in [iri for iri, term in terms.items() if term.kind is Kind.CLASS and not term.is_concept]:
         # Inferred members are counted too: leaving them out in the query would still walk past them all.
         members = list(islice(view.quads(None, TYPE, kind), CROWD + 1))
         if len(members) > CROWD:
@@ -108,6 +113,10 @@ class _Owners:
     def by_namespace(self, iri: str) -> str | None:
         return self._by_namespace.get(iri[1:].rpartition("#" if "#" in iri else "/")[0].rstrip("/"))
 
+    def handed_to_agency(self, term: Term) -> Term:
+        main = term.module and self._modules[term.module].part_of
+        return replace(term, module=main, part=term.module) if main else term
+
     def depth(self, module: str) -> tuple[bool, int]:
         """Orders modules from the general to the particular."""
         found = self._modules[module]
@@ -128,7 +137,8 @@ class _Owners:
         """Leaves out data files that merely carry an ontology header."""
         defining = {term.module for term in terms.values() if term.kind is Kind.CLASS}
         defining.update(iri for module in self._modules.values() for iri in module.imports)
-        return [g for g, iri in self.by_graph.items() if iri in defining or self._modules[iri].code]
+        defining.update(iri for iri, module in self._modules.items() if module.code or module.part_of)
+        return [graph for graph, iri in self.by_graph.items() if iri in defining]
 
 
 def _read_modules(view: View) -> dict[str, Module]:
@@ -139,7 +149,7 @@ def _read_modules(view: View) -> dict[str, Module]:
     headers = {iri: view.about(iri) for iri in graphs}
     aliases = {version: iri for iri, header in headers.items() for version in header.get(OWL.versionIRI, ())}
     aliases |= {f"{iri[:-1].rstrip('#/')}{end}>": iri for iri in graphs for end in ("", "#", "/")}
-    return {
+    modules = {
         iri: Module(
             iri,
             graphs[iri],
@@ -149,6 +159,12 @@ def _read_modules(view: View) -> dict[str, Module]:
         )
         for iri, header in headers.items()
     }
+    agencies = {module.code: iri for iri, module in modules.items() if module.code}
+    for iri, header in headers.items():
+        for code in header.get(TOCSIN.partOfAgency, ()):
+            if not modules[iri].code and text_of(code) in agencies:
+                modules[iri] = replace(modules[iri], part_of=agencies[text_of(code)])
+    return modules
 
 
 def _read_declared(view: View, owners: _Owners) -> dict[str, Term]:
@@ -160,6 +176,27 @@ def _read_declared(view: View, owners: _Owners) -> dict[str, Term]:
                 declaring = [graph for _, p, o, graph in statements if p == TYPE and o in DECLARATIONS]
                 terms[iri] = _term(iri, kind, statements, owners.of(iri, declaring, statements))
     return terms
+
+
+def _add_concepts(view: View, owners: _Owners, terms: dict[str, Term]) -> None:
+    """A concept that is also a member of a declared class stays an instance of that class."""
+    declaring: dict[str, list[str]] = {}
+    for iri, _, _, graph in view.quads(None, TYPE, SKOS.Concept):
+        if graph in owners.by_graph and is_iri(iri) and iri not in terms:
+            declaring.setdefault(iri, []).append(graph)
+    classes = set(terms)
+    for iri, graphs in declaring.items():
+        statements = list(view.quads(iri))
+        module = owners.of(iri, graphs, statements)
+        is_member = any(p == TYPE and o in classes for _, p, o, _ in statements)
+        terms[iri] = _term(iri, Kind.INSTANCE if is_member else Kind.CLASS, statements, module, not is_member)
+
+
+def _add_narrower(view: View, terms: dict[str, Term]) -> None:
+    """Many thesauri state their hierarchy from the top down only."""
+    for parent, _, child, _ in view.quads(None, SKOS.narrower):
+        if parent in terms and child in terms and parent not in (child, *terms[child].parents):
+            terms[child] = replace(terms[child], parents=(*terms[child].parents, parent))
 
 
 def _makes_instance(kind: str) -> bool:
@@ -176,15 +213,31 @@ def _read_instance(view: View, iri: str, terms: dict[str, Term], owners: _Owners
     # Of a core class and an agency's class, the agency's says whose instance this is.
     modules = [term.module for term in classes if term.module]
     module = owners.by_namespace(iri) or max(modules, key=owners.depth, default=None)
-    return replace(_term(iri, Kind.INSTANCE, statements, module), is_data=True)
+    return owners.handed_to_agency(replace(_term(iri, Kind.INSTANCE, statements, module), is_data=True))
 
 
-def _term(iri: str, kind: Kind, statements: list[Quad], module: str | None) -> Term:
+def _term(iri: str, kind: Kind, statements: list[Quad], module: str | None, is_concept: bool = False) -> Term:
     labels, acronyms, definitions, hidden = read_wording(((p, o) for _, p, o, _ in statements), iri)
-    parents = (o for _, p, o, _ in statements if p == _PARENT[kind] and is_iri(o) and o != iri)
-    named = tuple(dict.fromkeys(parent for parent in parents if not parent.startswith(_MACHINERY)))
-    deprecated = any(p == OWL.deprecated and text_of(o) in ("true", "1") for _, p, o, _ in statements)
-    return Term(iri, kind, module, labels, acronyms, definitions, named, hidden, deprecated)
+
+    def linked(*predicates: str) -> tuple[str, ...]:
+        ends = (o for _, p, o, _ in statements if p in predicates and is_iri(o) and o != iri)
+        return tuple(dict.fromkeys(end for end in ends if not end.startswith(_MACHINERY)))
+
+    parents, replaced_by = linked(_PARENT[kind], SKOS.broader), linked(*_REPLACEMENTS)
+    marked = any(p == OWL.deprecated and text_of(o) in ("true", "1") for _, p, o, _ in statements)
+    return Term(
+        iri,
+        kind,
+        module,
+        labels,
+        acronyms,
+        definitions,
+        parents,
+        hidden,
+        deprecated=marked or bool(replaced_by),
+        replaced_by=replaced_by,
+        is_concept=is_concept,
+    )
 
 
 def _read_mappings(view: View, terms: Collection[str]) -> Iterator[Mapping]:
