@@ -8,8 +8,10 @@ from typing import Any
 
 from kg import demo as demo_data
 from kg.browsing.service import Browser
+from kg.calls.guards import CALL_TERMS, KeyGuard, guard_recorded_calls
 from kg.calls.service import Calls
 from kg.engine import Engine
+from kg.incidents.guards import INCIDENT_TERMS, guard_recorded_incidents
 from kg.incidents.service import Incidents
 from kg.mappings.service import Mappings
 from kg.messaging.service import Messages
@@ -18,6 +20,7 @@ from kg.seed import bundled_change
 from kg.store.change import Change
 from kg.translation.service import Translator
 from kg.vocabulary import LiveVocabulary
+from kg.write.terms_guard import TermsGuard
 
 for _area in Path(__file__).parent.glob("*/settings.py"):
     import_module(f"kg.{_area.parent.name}.settings")
@@ -53,8 +56,17 @@ class KnowledgeGraph(Engine):
             self.incidents = Incidents(self)
             self.mappings = Mappings(self, self.vocabulary)
             self.browser = Browser(self, self.vocabulary)
+            self._install_guards()
             if demo:
                 demo_data.load(self)
         except BaseException:
             self.close()
             raise
+
+    def _install_guards(self) -> None:
+        self.writer.guards += [guard_recorded_calls, guard_recorded_incidents]
+        if self.plain:
+            return
+        terms = TermsGuard([CALL_TERMS, INCIDENT_TERMS], self.rules, lambda: self.program)
+        self.writer.guards.append(terms.guard)
+        self.writer.checks += [terms.check_inferences, KeyGuard(self, terms).check]

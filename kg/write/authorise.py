@@ -43,7 +43,7 @@ def authorise_quads(caller: Caller, quads: Iterable[Quad], view: View) -> None:
         if p in _LIST_LINKS or s not in subjects:
             subjects[s] = p
     for graph in graphs:
-        if graph and view.within(graph).has(graph, TYPE, OWL.Ontology):
+        if is_module(view, graph):
             caller.require(Role.ENGINEER, f"Changing the module {graph}")
     everything, seen = view.all_asserted(), set[str]()
     for s, p in subjects.items():
@@ -54,6 +54,11 @@ def authorise_quads(caller: Caller, quads: Iterable[Quad], view: View) -> None:
             belongs = any(_is_schema(TYPE, kind) for _, _, kind, _ in everything.first_quads(s, TYPE, -1))
         if belongs:
             _refuse(caller, s, p)
+
+
+def is_module(view: View, graph: str) -> bool:
+    """Whether a named graph has an ontology header, which need not bear the graph's name."""
+    return bool(graph) and view.within(graph).has(None, TYPE, OWL.Ontology)
 
 
 def _is_schema(predicate: str, value: str) -> bool:

@@ -1,0 +1,130 @@
+"""What no write may do to calls and their keys, whichever route it came by."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+from kg.access import Role
+from kg.engine import Engine
+from kg.errors import Refused
+from kg.store.view import View
+from kg.terms import literal, short, text_of
+from kg.vocab import DCTERMS, ECU, HOME, PERSONAL, TYPE, UNNAMED
+from kg.write.request import Trial
+from kg.write.terms_guard import ServiceTerms, TermsGuard
+
+CALL_TERMS = ServiceTerms(
+    code_lists=frozenset({ECU.Clave, ECU.Categoria, ECU.Peligro, ECU.ServicioDeRespuesta}),
+    inputs=frozenset(
+        ECU[name]
+        for name in (
+            *("tieneCategoria", "confianza", "claveOperador", "revisada", "tieneUbicacion"),
+            *("involucraPersona", "nombrePersona", "tienePeligro", "posiblePeligro", "peligroLeido"),
+            *("transcripcion", "analisis", "huellaDeImportacion", "datosBorrados"),
+            *("tieneSubtipo", "servicio", "provincia", "canton", "codigoParroquia"),
+        )
+    ),
+    records=frozenset({ECU.Emergencia, ECU.Persona, ECU.Ubicacion}),
+)
+
+_EMERGENCY, _OPEN_DATA = f"<{HOME}id/emergency/", f"<{HOME}id/record/"
+_KINDS = (ECU.Emergencia, ECU.RegistroCerrado)
+#: A recorded call always has these, each in its graph. Their values may be corrected.
+_KEPT = {(DCTERMS.created, UNNAMED), (ECU.transcripcion, PERSONAL)}
+_NAMED_IN_A_MESSAGE = 3
+
+
+def guard_recorded_calls(trial: Trial) -> None:
+    """Only an admin removes what the services recorded, whether in one write or piece by piece."""
+    if trial.caller.role is Role.ADMIN:
+        return
+    view = trial.after
+    for s, p, o, graph in trial.delta.removed:
+        if not s.startswith((_EMERGENCY, _OPEN_DATA)):
+            continue
+        if (p, graph) == (DCTERMS.identifier, UNNAMED):
+            lost = s.startswith(_EMERGENCY) and not view.within(graph).has(s, p, literal(text_of(o)))
+        elif (p, graph) == (TYPE, UNNAMED) and o in _KINDS:
+            lost = _is_recorded(view, s) and not any(view.within(graph).has(s, p, kind) for kind in _KINDS)
+        else:
+            lost = (p, graph) in _KEPT and _is_recorded(view, s) and not view.within(graph).has(s, p)
+        if lost:
+            trial.caller.require(
+                Role.ADMIN,
+                f"A recorded call or incident can be corrected or closed. Removing {short(s)}, or its {short(p)},",
+            )
+
+
+def _is_recorded(view: View, subject: str) -> bool:
+    return subject.startswith(_OPEN_DATA) or view.within(UNNAMED).has(subject, DCTERMS.identifier)
+
+
+class KeyGuard:
+    """Refuses a write that leaves an open emergency with no effective key, but never turns an emergency away.
+
+    Emergencies that had no key before the write do not count, so a store in that state can be mended in steps.
+    """
+
+    def __init__(self, engine: Engine, terms: TermsGuard) -> None:
+        self._engine = engine
+        self._terms = terms
+
+    def check(self, trial: Trial) -> None:
+        if trial.refusal:
+            return
+        delta, view = trial.delta, trial.after
+        unkeyed, opened = _at_risk(trial)
+        keyed = {s for s, p, _ in delta.inferred if p == ECU.claveEfectiva}
+        keyless = [s for s in sorted((unkeyed | opened) - keyed) if _is_open_and_keyless(view, s)]
+        if not keyless:
+            return
+        if self._terms.needs_engineer(trial):
+            # A store that is still being given its modules has no key to take from a new emergency.
+            harmed = keyless if self._has_fallback() else [s for s in keyless if s in unkeyed]
+        else:
+            recorded = {s for s, p, _, _ in delta.added if p in (ECU.transcripcion, ECU.analisis)}
+            harmed = [s for s in keyless if s in unkeyed and s not in recorded and s not in opened]
+        if harmed:
+            raise Refused(
+                f"This write would leave {_listed(harmed)} open with no effective key. The rules must give every "
+                "open emergency one: see to the fallback rule and to the order of the keys (ecu:masGraveQue), "
+                "or set an operator's key in the same write."
+            )
+        if self._has_fallback():
+            trial.warnings.append(
+                f"The rules give {_listed(keyless)} no effective key. Set an operator's key, and have an "
+                "engineer check the rules and the order of the keys (ecu:masGraveQue)."
+            )
+
+    def _has_fallback(self) -> bool:
+        """Whether the rules from before the write give a key in the absence of something."""
+        heads = (triple for rule in self._engine.program.negating for triple in rule.head)
+        return any(predicate == ECU.claveEfectiva for _, predicate, _ in heads)
+
+
+def _at_risk(trial: Trial) -> tuple[set[str], set[str]]:
+    """The subjects that lost an effective key, and those that may have become open emergencies."""
+    delta = trial.delta
+    unkeyed: set[str] = set()
+    opened = {s for s, p, o, *_ in chain(delta.added, delta.inferred) if o == ECU.Emergencia and p == TYPE}
+    opened -= {s for s, p, o, _ in delta.added if o == ECU.RegistroCerrado and p == TYPE}
+    for s, p, o in _gone(trial):
+        if p == ECU.claveEfectiva:
+            unkeyed.add(s)
+        elif p == TYPE and o == ECU.RegistroCerrado:
+            opened.add(s)
+    return unkeyed, opened
+
+
+def _gone(trial: Trial) -> Iterator[tuple[str, str, str]]:
+    return chain((quad[:3] for quad in trial.delta.removed), trial.delta.retracted)
+
+
+def _is_open_and_keyless(view: View, subject: str) -> bool:
+    about = view.about(subject)
+    kinds = about.get(TYPE, ())
+    return ECU.Emergencia in kinds and ECU.RegistroCerrado not in kinds and ECU.claveEfectiva not in about
+
+
+def _listed(subjects: list[str]) -> str:
+    more = len(subjects) - _NAMED_IN_A_MESSAGE
+    return ", ".join(map(short, subjects[:_NAMED_IN_A_MESSAGE])) + (f" and {more:,} more" if more > 0 else "")
