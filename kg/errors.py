@@ -87,6 +87,16 @@ class Unavailable(TocsinError):
     status, title = 503, "Unavailable"
 
 
+class DamagedLog(Unavailable):
+    """Part of the log cannot be read or applied. `extra` has its `commit`, where that is known."""
+
+    title = "The log is damaged"
+
+
+class DamagedIndex(Unavailable):
+    """An index is being built again from the log."""
+
+
 class OutOfTime(TocsinError):
     status, title = 504, "Out of time"
 

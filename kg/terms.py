@@ -191,16 +191,13 @@ def _as_stored(term: str) -> str:
 
 
 def from_ox(quad: ox.Quad) -> Quad:
-    value, graph = str(quad.object), str(quad.graph_name)
-    if (
-        value[0] not in '<"_'
-        or value.startswith("<<")
-        or (value[0] == '"' and value.endswith(("--ltr", "--rtl")))
-    ):
+    value, graph = quad.object, str(quad.graph_name)
+    if isinstance(value, ox.Triple) or (isinstance(value, ox.Literal) and value.direction):
+        shown = f"<<( {value} )>>" if isinstance(value, ox.Triple) else str(value)
         raise BadInput(
-            f"{value[:200]} is RDF 1.2. Tocsin stores RDF 1.1: no triple terms or text directions."
+            f"{shown[:200]} is RDF 1.2. Tocsin stores RDF 1.1: no triple terms or text directions."
         )
-    return str(quad.subject), str(quad.predicate), value, UNNAMED if graph == "DEFAULT" else graph
+    return str(quad.subject), str(quad.predicate), str(value), UNNAMED if graph == "DEFAULT" else graph
 
 
 def to_ox(quads: Iterable[Quad]) -> Iterable[ox.Quad]:

@@ -106,7 +106,8 @@ def _read_turtle(data: bytes, declared: ox.RdfFormat | None, base: str | None, n
                 return _parse(text, ox.RdfFormat.N_QUADS, base, name)
             except BadInput as other:
                 # The parser that got further is the one that the document was written for.
-                raise max(error, other, key=lambda fault: fault.extra.get("line", 0)) from None
+                # A fault with no line is about a statement that was parsed well.
+                raise max(error, other, key=lambda fault: fault.extra.get("line", len(text))) from None
     # Tools call every .owl file RDF/XML. If it is not Turtle either, the declared syntax names the fault.
     try:
         if quads := _read_turtle(data, None, base, name):

@@ -16,6 +16,7 @@ from kg.vocab import is_restricted
 from kg.write.authorise import authorise_graphs, authorise_quads
 from kg.write.net import apply_asserted
 from kg.write.request import Request, Trial
+from kg.write.storable import check_change, check_consequences
 from kg.write.tracker import Tracker
 from kg.write.turns import Ticket, Turns
 
@@ -105,6 +106,7 @@ class Writer:
             caller.require(Role.ADMIN, "Erasing")
             if not is_restricted(graph):
                 raise BadInput("Only what is in a restricted graph can be erased from history.")
+        check_change(change, request)
         warnings = list(change.warnings)
         delta = apply_asserted(self._index.facts, change, warnings)
         trial = Trial(view, delta, caller, warnings)
@@ -127,6 +129,7 @@ class Writer:
 
     def _reason(self, trial: Trial) -> None:
         self._index.reasoner = self._index.reasoner.revise(trial.delta, trial.warnings)
+        check_consequences(trial.delta)
         self._index.facts.change_inferred(trial.delta.inferred, trial.delta.retracted)
 
     def _check_space(self, quads: int) -> None:
