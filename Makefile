@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench clients reference models
+.PHONY: run test lint lint-js bench clients reference models
 
 run: .venv/installed
 	$(BIN)/tocsin serve --demo --data data $(FLAGS)
@@ -9,11 +9,15 @@ run: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile $(FLAGS)
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev lint-js
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+lint-js:
+	npm install --prefix .ci/javascript --no-package-lock --no-audit --no-fund --ignore-scripts --silent
+	node .ci/javascript/check.js
 
 bench: .venv/installed-dev
 	$(BIN)/python -m bench $(FLAGS)
