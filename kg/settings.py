@@ -127,6 +127,7 @@ REACH_SECONDS = Setting("reach_seconds", 5.0, "Seconds that a request waits for 
 RETENTION_DAYS = Setting("retention_days", 90.0, "Days of history that the log keeps. 0 keeps all of it.")
 MAX_VIOLATIONS = Setting("max_violations", 100, "Results that a validation report lists. 0 lists them all.")
 TRANSLATE_CHARACTERS = Setting("translate_characters", 50_000, "Length of one text to translate.")
+TRANSLATE_BATCH = Setting("translate_batch", 1000, "Requests in one batch of translations.")
 TRANSLATE_RECEIVERS = Setting("translate_receivers", 32, "Receivers of one translation.")
 CALLS_TIME_ZONE = Setting(
     "calls_time_zone", "America/Guayaquil", "The zone of a call's time that has no offset."

@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 from kg.errors import NotAcceptable
 from kg.messaging.envelopes.charsets import in_own_encoding
 from kg.messaging.translating import TranslatedEnvelope, in_full
+from kg.translation.results import Style
 from kg_server.routing import JSON, Context, json_response, read_query
 
 XML = "application/xml"
@@ -23,6 +24,7 @@ ENVELOPE_TYPES = [
     "application/emergency-data-exchange-language+xml",
 ]
 MULTIPART = "multipart/mixed"
+GLOSS_LANG = "the language of what is put in, if it is not lang. With receiver, each receiver gets its own."
 
 _MOST_HEADERS = 10
 _LONGEST_HEADER = 300
@@ -37,6 +39,11 @@ class EnvelopeQuery(BaseModel):
         [], description="For an envelope: the receivers, repeated or with commas. By default, its addresses."
     )
     lang: str | None = Field(None, description="For an envelope: by default, the language of each passage.")
+    gloss_lang: str | None = Field(None, description=f"For an envelope: {GLOSS_LANG}")
+    style: Style | None = Field(
+        None,
+        description="For an envelope: annotated keeps the sender's words, with the receiver's in brackets.",
+    )
 
     @property
     def receivers(self) -> list[str]:
@@ -73,7 +80,13 @@ def translate_envelope(context: Context) -> Response:
     """Answers a caller that accepts only JSON with the translations, and any other in the envelope's format."""
     query = read_query(EnvelopeQuery)
     done = context.graph.messages.translate_envelope(
-        envelope_body(), query.sender, query.receivers, lang=query.lang, caller=context.caller
+        envelope_body(),
+        query.sender,
+        query.receivers,
+        lang=query.lang,
+        caller=context.caller,
+        style=query.style or "text",
+        gloss_lang=query.gloss_lang,
     )
     spellings = [kind for kind in (request.mimetype, *ENVELOPE_TYPES) if kind.endswith("xml")]
     own = next(filter(_accepts, spellings), None)

@@ -124,10 +124,14 @@ def json_response(data: Any, status: int = 200, media_type: str = JSON) -> Respo
 
 
 def read_body(model: type[Model]) -> Model:
+    return parse_body(model, request.get_data())
+
+
+def parse_body(model: type[Model], data: bytes, what: str = "The body") -> Model:
     try:
-        return model.model_validate_json(request.get_data().removeprefix(b"\xef\xbb\xbf"))
+        return model.model_validate_json(data.removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
-        raise _bad_input("The body", error) from None
+        raise _bad_input(what, error) from None
 
 
 def read_query(model: type[Model]) -> Model:

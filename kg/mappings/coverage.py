@@ -24,8 +24,10 @@ class Crossing:
 
     @staticmethod
     def of(vocabulary: Vocabulary, sender: Module, receiver: Module) -> "Crossing":
+        # A code list is mapped at its headings. An ontology's class is still missing a mapping of its own.
         routes = [
-            (term, find_route(vocabulary, term, sender, receiver)) for term in own_terms(vocabulary, sender)
+            (term, find_route(vocabulary, term, sender, receiver, inherit=term.is_concept))
+            for term in own_terms(vocabulary, sender)
         ]
         return Crossing(vocabulary, sender, receiver, routes)
 

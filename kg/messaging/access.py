@@ -20,7 +20,15 @@ _RESERVED = frozenset(
         *("sequence", "filedAt", "retryKey", "envelopeId"),
     )
 )
-_CONTENT = _RESERVED | {MSG.text, MSG.state, MSG.criticality, MSG.confidentiality, MSG.status, MSG.answer}
+_CONTENT = _RESERVED | {
+    MSG.text,
+    MSG.annotated,
+    MSG.state,
+    MSG.criticality,
+    MSG.confidentiality,
+    MSG.status,
+    MSG.answer,
+}
 
 
 @dataclass(frozen=True, slots=True)

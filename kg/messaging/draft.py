@@ -10,6 +10,7 @@ from typing import Any, get_args
 from kg.errors import BadInput
 from kg.messaging.message import Answer, Confidentiality, Criticality, State, Status
 from kg.translation.choices import Chosen
+from kg.translation.results import Style
 
 LONGEST_ID = 200
 #: An id is one segment of a URL.
@@ -21,6 +22,7 @@ _WORDS = {
     "criticality": Criticality,
     "status": Status,
     "answer": Answer,
+    "style": Style,
 }
 
 
@@ -48,6 +50,8 @@ class Draft:
     criticality: Criticality | None = None
     status: Status | None = None
     answer: Answer | None = None
+    style: Style | None = None
+    gloss_lang: str | None = None
 
     def __post_init__(self) -> None:
         for name, words in _WORDS.items():

@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 from urllib.parse import quote
 
+import msgspec
+
 from kg.access import agencies_graph
 from kg.terms import iri
+from kg.translation.results import Translation
 from kg.vocab import HOME
 
 State = Literal["untreated", "ongoing", "treated"]
@@ -40,13 +43,32 @@ class Delivery:
     terms: list[dict[str, Any]]
     state: str = "untreated"
     warnings: list[str] = field(default_factory=list)
+    #: The sender's text with the receiver's terms in square brackets, and where those are.
+    annotated: str = ""
+    insertions: list[tuple[int, int]] = field(default_factory=list)
+    terms_omitted: int = 0
+
+    @classmethod
+    def of(cls, receiver: Party, translation: Translation) -> "Delivery":
+        return cls(
+            receiver,
+            translation.text,
+            translation.needs_review,
+            msgspec.to_builtins(translation.terms),
+            annotated=translation.annotated,
+            insertions=translation.insertions,
+            terms_omitted=translation.terms_omitted,
+        )
 
     def to_json(self) -> dict[str, Any]:
         return {
             "to": self.receiver.name,
             "text": self.text,
+            "annotated": self.annotated,
+            "insertions": self.insertions,
             "needs_review": self.needs_review,
             "terms": self.terms,
+            "terms_omitted": self.terms_omitted,
             "state": self.state,
             "warnings": self.warnings,
         }
@@ -76,6 +98,8 @@ class Message:
     #: Its place among all messages, and the place of its last change of state. Both only grow.
     sequence: int = 0
     revision: int = 0
+    #: Which text an envelope carries, unless its reader asks for the other.
+    style: str = "text"
 
     @property
     def iri(self) -> str:
@@ -130,8 +154,12 @@ class Message:
             "original": self.text,
             "fields": self.fields,
             "text": own.text if own else self.text,
+            "annotated": own.annotated if own else self.text,
+            "insertions": own.insertions if own else [],
+            "style": self.style,
             "needs_review": any(each.needs_review for each in deliveries),
             "terms": own.terms if own else [],
+            "terms_omitted": own.terms_omitted if own else 0,
             "translations": [each.to_json() for each in self.deliveries],
             "envelope": self.envelope,
             "warnings": list(

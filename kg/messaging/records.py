@@ -8,7 +8,10 @@ from decimal import Decimal
 from typing import Any
 from urllib.parse import quote, unquote
 
+import msgspec
+
 from kg.messaging import mailboxes
+from kg.messaging.annotations import annotate
 from kg.messaging.message import MESSAGES, Delivery, Message, Party, message_iri
 from kg.store.change import Change
 from kg.store.view import View
@@ -66,17 +69,7 @@ def read_message(view: View, node: str) -> Message | None:
         type=facts.text(MSG.typeName),
         type_iri=facts.term(TYPE),
         sender=Party(facts.text(MSG.senderName), facts.term(MSG.sender)),
-        deliveries=[
-            Delivery(
-                Party(part.text(MSG.readerName), part.term(MSG.reader)),
-                part.text(MSG.text),
-                part.text(MSG.needsReview) in ("true", "1"),
-                part.data(MSG.outcomes) or [],
-                part.word(MSG.state),
-                part.data(MSG.warnings) or [],
-            )
-            for part in parts
-        ],
+        deliveries=[_delivery(part, facts.text(MSG.text)) for part in parts],
         text=facts.text(MSG.text),
         sent=facts.text(DCTERMS.created),
         lang=facts.text(DCTERMS.language),
@@ -91,6 +84,30 @@ def read_message(view: View, node: str) -> Message | None:
         warnings=facts.data(MSG.warnings) or [],
         sequence=facts.number(MSG.sequence),
         revision=facts.number(MSG.revision),
+        style=facts.text(MSG.style) or "text",
+    )
+
+
+def _delivery(part: "_Facts", original: str) -> Delivery:
+    terms = part.data(MSG.outcomes) or []
+    annotated = part.text(MSG.annotated)
+    try:
+        insertions = msgspec.convert(part.data(MSG.insertions) or [], list[tuple[int, int]])
+    except msgspec.ValidationError:
+        insertions = []
+    if not annotated:
+        # Messages were once stored without it.
+        annotated, insertions = annotate(original, terms if isinstance(terms, list) else [])
+    return Delivery(
+        Party(part.text(MSG.readerName), part.term(MSG.reader)),
+        part.text(MSG.text),
+        part.text(MSG.needsReview) in ("true", "1"),
+        terms,
+        part.word(MSG.state),
+        part.data(MSG.warnings) or [],
+        annotated,
+        insertions,
+        part.number(MSG.termsOmitted),
     )
 
 
@@ -127,6 +144,7 @@ def _heading(message: Message) -> Iterator[Triple]:
             MSG.heading: _json(message.envelope),
             MSG.envelopeId: literal(message.envelope["id"]) if message.envelope else None,
             MSG.warnings: _json(message.warnings),
+            MSG.style: literal(message.style) if message.style != "text" else None,
         },
     )
     for rank, delivery in enumerate(message.deliveries, 1):
@@ -141,6 +159,9 @@ def _heading(message: Message) -> Iterator[Triple]:
                 MSG.reader: delivery.receiver.module,
                 MSG.readerName: literal(delivery.receiver.name),
                 MSG.text: literal(delivery.text),
+                MSG.annotated: literal(delivery.annotated),
+                MSG.insertions: _json(delivery.insertions),
+                MSG.termsOmitted: literal(delivery.terms_omitted) if delivery.terms_omitted else None,
                 MSG.needsReview: literal(delivery.needs_review),
                 MSG.outcomes: _json(delivery.terms),
                 MSG.warnings: _json(delivery.warnings),

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import islice
 
-import msgspec
-
 from kg.access import Caller, Role
 from kg.engine import Engine
 from kg.errors import BadInput, Conflict, Refused
@@ -143,6 +141,7 @@ class Sending:
             fields=dict(draft.fields) if draft.fields else None,
             envelope=heading(envelope) if envelope else None,
             warnings=self._warnings,
+            style=draft.style or "text",
         )
 
     def _stated(self, name: str) -> str | None:
@@ -167,6 +166,7 @@ class Sending:
                 self._sender,
                 receivers,
                 draft.lang,
+                gloss_lang=draft.gloss_lang,
             )
             self._enclosures.envelope = draft.envelope
             self._enclosures.translated = {
@@ -186,12 +186,12 @@ class Sending:
             type=kind if is_form else None,
             fields=draft.fields,
             choices=draft.choices,
+            gloss_lang=draft.gloss_lang,
         )
         if not result.original.strip():
             raise BadInput("The message is empty.")
         deliveries = [
-            Delivery(receiver, each.text, each.needs_review, msgspec.to_builtins(each.terms))
-            for receiver, each in zip(receivers, result.translations, strict=True)
+            Delivery.of(receiver, each) for receiver, each in zip(receivers, result.translations, strict=True)
         ]
         return result.original, result.lang, deliveries
 

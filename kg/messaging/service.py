@@ -18,9 +18,10 @@ from kg.messaging.mailboxes import ALL, CHANGED, LAST_PLACE, Mailbox
 from kg.messaging.message import Message, State, message_iri
 from kg.messaging.outgoing import outgoing
 from kg.messaging.sending import Sending, Sent
-from kg.messaging.translating import TranslatedEnvelope, open_envelope, translate_passages
+from kg.messaging.translating import TranslatedEnvelope, annotated_envelope, open_envelope, translate_passages
 from kg.store.change import Change
 from kg.store.view import View
+from kg.translation.results import Style
 from kg.translation.service import Translator
 from kg.vocab import MSG
 from kg.vocabulary import LiveVocabulary
@@ -55,6 +56,8 @@ class Messages:
         *,
         lang: str | None = None,
         caller: Caller = LOCAL,
+        style: Style = "text",
+        gloss_lang: str | None = None,
     ) -> TranslatedEnvelope:
         """Stores nothing."""
         vocabulary, contents = self._vocabulary.current(), open_envelope(self._engine, data)
@@ -62,7 +65,9 @@ class Messages:
             sender_of(vocabulary, sender, caller, contents.envelope),
             receivers_of(vocabulary, receivers, contents.envelope),
         )
-        return translate_passages(self._engine, self._translator, data, contents, *parties, lang)
+        return translate_passages(
+            self._engine, self._translator, data, contents, *parties, lang, style=style, gloss_lang=gloss_lang
+        )
 
     def get(self, message_id: str, *, caller: Caller = LOCAL) -> Message:
         with self._engine.read() as view:
@@ -136,21 +141,34 @@ class Messages:
             return [(place, event, _filed(view, box, node)) for place, event, node in found[:limit]]
 
     def envelope(
-        self, message: Message, format: Format, receiver: str | None = None, *, caller: Caller = LOCAL
+        self,
+        message: Message,
+        format: Format,
+        receiver: str | None = None,
+        *,
+        caller: Caller = LOCAL,
+        style: Style | None = None,
     ) -> bytes:
-        """The message in an envelope: in one receiver's words, or with None in the sender's."""
+        """The message in an envelope: in one receiver's words, or with None in the sender's.
+
+        `style` is by default the one that the message was sent with.
+        """
+        is_annotated = (style or message.style) == "annotated"
         delivery = message.delivery(receiver)
         if receiver and not delivery:
             raise NotFound(f"Message {message.id} went to {', '.join(message.receivers)}, not to {receiver}.")
         with self._engine.read() as view:
-            source = records.read_enclosed(view, message, receiver)
+            source = records.read_enclosed(view, message, None if is_annotated else receiver)
             about = records.read_message(view, message_iri(message.about)) if message.about else None
+        if source and delivery and is_annotated:
+            source = annotated_envelope(self._engine, source, delivery)
         if format == "original":
             if source is None:
                 raise NotAcceptable(f"Message {message.id} did not come in an envelope. Name a format.")
             return source
         about = about if about and caller.sees(about.graph) else None
-        ready = outgoing(message, delivery, family(self._vocabulary.current(), message.type_iri), about)
+        kind = family(self._vocabulary.current(), message.type_iri)
+        ready = outgoing(message, delivery, kind, about, style or message.style)
         return self._engine.parsers.run(compose_envelope, ready, format, source)
 
     def enclosed(self, message: Message, receiver: str | None = None) -> Envelope | None:

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import accumulate
 from typing import Any
 
 import msgspec
 
 from kg.engine import Engine
 from kg.errors import BadInput, PastLimit
+from kg.messaging.annotations import cut
 from kg.messaging.envelopes.document import read_envelope, rewrite_envelope
 from kg.messaging.envelopes.model import Contents, Envelope, Passage
 from kg.messaging.message import Delivery, Party
 from kg.settings import ENVELOPE_MB, ENVELOPE_PASSAGES, TRANSLATE_CHARACTERS
 from kg.translation.languages import LANGUAGES
-from kg.translation.results import Result
+from kg.translation.listing import shorten_listing
+from kg.translation.results import Result, Style, Translation
 from kg.translation.service import Translator, primary_language
 
 _BETWEEN = "\n\n"
@@ -59,6 +62,9 @@ def translate_passages(
     sender: Party,
     receivers: Sequence[Party],
     lang: str | None,
+    *,
+    style: Style = "text",
+    gloss_lang: str | None = None,
 ) -> TranslatedEnvelope:
     """With no `lang`, each passage is translated in the language that the envelope gives it."""
     names, passages = [receiver.name for receiver in receivers], contents.passages
@@ -66,12 +72,16 @@ def translate_passages(
     results: dict[tuple[str, str], Result] = {}
     keys = [(passage.text, usual if lang else _spoken(passage.lang) or usual) for passage in passages]
     for text, language in dict.fromkeys(keys):
-        results[text, language] = translator.translate(sender.name, names, text=text, lang=language)
+        results[text, language] = translator.translate(
+            sender.name, names, text=text, lang=language, gloss_lang=gloss_lang
+        )
     original = _BETWEEN.join(passage.text for passage in passages) or _in_brief(contents.envelope)
     translated = TranslatedEnvelope(contents, sender, usual, original, [], {})
     for number, receiver in enumerate(receivers):
-        delivery, texts = _joined(receiver, passages, [results[key] for key in keys], number)
-        delivery.text = delivery.text or original
+        translations = [results[key].translations[number] for key in keys]
+        delivery = _joined(receiver, passages, translations, len(receivers))
+        delivery.text, delivery.annotated = delivery.text or original, delivery.annotated or original
+        texts = [each.annotated if style == "annotated" else each.text for each in translations]
         document = data
         if texts != [passage.text for passage in passages]:
             document, warnings, complete = engine.parsers.run(rewrite_envelope, data, texts)
@@ -80,6 +90,19 @@ def translate_passages(
         translated.deliveries.append(delivery)
         translated.documents[receiver.name] = document
     return translated
+
+
+def annotated_envelope(engine: Engine, data: bytes, delivery: Delivery) -> bytes:
+    """The envelope that a stored message came in, with the receiver's annotated text in each passage."""
+    passages = engine.parsers.run(read_envelope, data).passages
+    starts = accumulate((len(passage.text + _BETWEEN) for passage in passages), initial=0)
+    spans = [(start, start + len(passage.text)) for start, passage in zip(starts, passages, strict=False)]
+    document, warnings, complete = engine.parsers.run(
+        rewrite_envelope, data, cut(delivery.annotated, delivery.insertions, spans)
+    )
+    delivery.warnings = list(dict.fromkeys([*delivery.warnings, *warnings]))
+    delivery.needs_review |= not complete
+    return document
 
 
 def heading(envelope: Envelope) -> dict[str, Any]:
@@ -109,29 +132,43 @@ def in_full(envelope: Envelope) -> dict[str, Any]:
 
 
 def _joined(
-    receiver: Party, passages: Sequence[Passage], results: Sequence[Result], number: int
-) -> tuple[Delivery, list[str]]:
-    delivery, texts = Delivery(receiver, "", False, []), []
-    offsets = {"span": 0, "output_span": 0}
+    receiver: Party, passages: Sequence[Passage], translations: Sequence[Translation], receivers: int
+) -> Delivery:
+    whole = Translation(receiver.name, _BETWEEN.join(each.text for each in translations), False, [])
+    whole.annotated = _BETWEEN.join(each.annotated for each in translations)
+    in_original = in_text = in_annotated = 0
     unsure: dict[str | None, None] = {}
-    for passage, result in zip(passages, results, strict=True):
-        translation = result.translations[number]
-        for term in msgspec.to_builtins(translation.terms):
-            moved = {name: [at + offset for at in term[name]] for name, offset in offsets.items()}
-            delivery.terms.append(term | moved | {"field": passage.path})
-        offsets["span"] += len(passage.text + _BETWEEN)
-        offsets["output_span"] += len(translation.text + _BETWEEN)
-        texts.append(translation.text)
-        delivery.needs_review |= translation.needs_review
-        if passage.lang and not _spoken(passage.lang) and translation.text != passage.text:
+    for passage, translation in zip(passages, translations, strict=True):
+        whole.terms += (
+            msgspec.structs.replace(
+                term,
+                span=_moved(term.span, in_original),
+                output_span=_moved(term.output_span, in_text),
+                field=passage.path,
+            )
+            for term in translation.terms
+        )
+        whole.insertions += (_moved(span, in_annotated) for span in translation.insertions)
+        whole.terms_omitted += translation.terms_omitted
+        whole.needs_review |= translation.needs_review
+        in_original += len(passage.text + _BETWEEN)
+        in_text += len(translation.text + _BETWEEN)
+        in_annotated += len(translation.annotated + _BETWEEN)
+        is_changed = translation.text != passage.text or translation.insertions
+        if passage.lang and not _spoken(passage.lang) and is_changed:
             unsure[passage.lang] = None
-    delivery.text = _BETWEEN.join(texts)
+    shorten_listing(whole, receivers)
+    delivery = Delivery.of(receiver, whole)
     delivery.needs_review |= bool(unsure)
     delivery.warnings += [
         f"Text in {lang} was changed. Tocsin does not know that language, and may have taken a word for a code."
         for lang in unsure
     ]
-    return delivery, texts
+    return delivery
+
+
+def _moved(span: tuple[int, int], offset: int) -> tuple[int, int]:
+    return span[0] + offset, span[1] + offset
 
 
 def _spoken(tag: str | None) -> str | None:

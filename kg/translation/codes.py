@@ -4,15 +4,27 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from kg.translation.languages import ABBREVIATIONS, AFTER_NUMBERS, CODE_HEADS, GRAMMAR, MEASURES, is_word
+from kg.translation.languages import (
+    ABBREVIATIONS,
+    AFTER_NUMBERS,
+    CODE_HEADS,
+    CODED,
+    GRAMMAR,
+    LANGUAGES,
+    MEASURES,
+    in_any_language,
+    is_word,
+)
 from kg.translation.lexicon import Fit, Lexicon
 from kg.translation.passage import Doubt, Mention, Passage
-from kg.translation.tokens import extend, fold
+from kg.translation.tokens import extend, fold, squeeze
 
 #: "2UA" and "3xVSAV".
 _COUNTED = re.compile(r"(\d{1,3}[xX]?)([^\W\d]\w+)")
 _SEPARATOR = re.compile(r"[ \u00a0_./-]|\. | - ")
 _MOST_PIECES = 12
+_ORDINALS = in_any_language("ordinals")
+_NUMBERED = in_any_language("numbered")
 
 
 def match_code(passage: Passage, index: int, lexicon: Lexicon) -> Mention | None:
@@ -112,17 +124,28 @@ def _is_part_of_more(passage: Passage, pieces: list[int]) -> bool:
 
 
 def _judge_number(passage: Passage, pieces: list[int], key: str) -> Doubt | None:
-    announced = passage.word(pieces[0] - 1) in CODE_HEADS
+    announced = is_announced(passage, pieces[0])
     if len(pieces) == 1:
         return Doubt.NONE if announced or key.startswith("00") else None
     if announced:
         return Doubt.NONE
     gap = fold(passage.between(pieces[0], pieces[1])).strip()
+    if is_numbering(passage, pieces[0]):
+        return None
     if gap not in ("-", "_"):
         return Doubt.UNSURE if not gap and not is_range(passage, pieces) else None
     if is_range(passage, pieces):
         return None if passage.word(pieces[-1] + 1) in MEASURES else Doubt.UNSURE
     return Doubt.NONE
+
+
+def is_announced(passage: Passage, index: int) -> bool:
+    return passage.word(index - 1) in CODE_HEADS
+
+
+def is_numbering(passage: Passage, index: int) -> bool:
+    """True of the numbers in "pisos 2-3", "km 10-4" and "depto 6-3"."""
+    return passage.head(index, ("°", "º")) in _NUMBERED
 
 
 def is_range(passage: Passage, pieces: list[int]) -> bool:
@@ -131,15 +154,18 @@ def is_range(passage: Passage, pieces: list[int]) -> bool:
     counted = after in MEASURES or (
         after.endswith("s") and after not in GRAMMAR and not after.endswith("mos")
     )
-    return counted and len(pieces) == 2 and (len(low), low) < (len(high), high) and low != "0"
+    if not counted or len(pieces) != 2 or low == "0" or not (low.isdigit() and high.isdigit()):
+        return False
+    # Nobody guesses at "1-9 heridos": the ends of a count lie close together.
+    return int(low) < int(high) and (after in MEASURES or int(high) <= 2 * int(low) + 1)
 
 
 def _judge_word(passage: Passage, index: int, key: str, fit: Fit, lexicon: Lexicon) -> Doubt | None:
     typed, word = passage.tokens[index].text, passage.folded[index]
     if not word.isalpha():
         return Doubt.NONE
-    if len(word) == 1:
-        return Doubt.UNSURE if typed.isupper() and word not in GRAMMAR else None
+    if len(word) == 1 or passage.is_measure(index):
+        return None
     capitals = (typed[:-1] if fit is Fit.INFLECTED else typed).isupper()
     if not capitals and any(name.text == typed for name in lexicon.codes[key]) and not typed.islower():
         return Doubt.NONE
@@ -151,18 +177,31 @@ def _judge_word(passage: Passage, index: int, key: str, fit: Fit, lexicon: Lexic
         if len(word) == 2 and after is not None and passage.is_everyday(after):
             return None
     counted = passage.follows_number(index)
-    if capitals and not counted and word in ABBREVIATIONS:
-        return Doubt.UNSURE
+    if capitals and not counted and any(word in LANGUAGES[code].rivals for code in passage.langs):
+        return None if word in GRAMMAR and is_shouted(passage, index, lexicon) else Doubt.UNSURE
+    if not capitals and (passage.word(index - 1), word) in CODED:
+        return Doubt.NONE
+    if not capitals and passage.is_shorthand(word) and not passage.word(index - 1).isdigit():
+        return None
     if word in AFTER_NUMBERS and passage.word(index + 1) == ":" and passage.word(index + 2).isalpha():
         # "RE: your call".
         return Doubt.NONE if counted else None
     if not passage.is_everyday(index) or (capitals and typed[-1].islower()):
-        may_be_a_name = typed.istitle() and len(word) == 3 and not counted and is_word(word, ("en",))
+        is_short = len(word) == 2 or (len(word) == 3 and is_word(word, ("en",)))
+        may_be_a_name = typed.istitle() and is_short and not counted
         return Doubt.UNSURE if may_be_a_name else Doubt.NONE
     if capitals:
+        if all(
+            squeeze(name.term.label(name.lang)) == key and name.term.labels for name in lexicon.codes[key]
+        ):
+            # A list's "OUI: Oui" is the word itself.
+            return None
         if not is_shouted(passage, index, lexicon) or (counted and word in AFTER_NUMBERS):
             return Doubt.NONE
-        return None if word in GRAMMAR or fit is Fit.INFLECTED else Doubt.UNSURE
+        if word in GRAMMAR or fit is Fit.INFLECTED:
+            return None
+        is_rare = len(word) <= 4 and not any(LANGUAGES[code].is_familiar(word) for code in passage.langs)
+        return Doubt.NONE if is_rare or (passage.word(index - 1), word) in CODED else Doubt.UNSURE
     if counted and word in AFTER_NUMBERS:
         return Doubt.NONE
     stands_out = typed.istitle() and not passage.opens_sentence(index) and not passage.is_proper_name(index)
@@ -191,7 +230,9 @@ def _counted(passage: Passage, index: int, lexicon: Lexicon) -> Mention | None:
     if not (token.text[0].isdigit() and (found := _COUNTED.fullmatch(token.text))):
         return None
     key = fold(found[2])
-    if key not in lexicon.codes or (not found[2].isupper() and (key in ABBREVIATIONS or key in GRAMMAR)):
+    if key not in lexicon.codes or key in MEASURES or not key[:2].isalpha():
+        return None
+    if not found[2].isupper() and (key in ABBREVIATIONS or key in GRAMMAR or key in _ORDINALS):
         return None
     if _is_part_of_more(passage, [index]):
         return None

@@ -35,7 +35,7 @@ class Draft:
 
     def add_prose(self, text: str, field: str | None = None) -> bool:
         """Says whether it holds any term."""
-        mentions = list(self._speaker.scan(text, self._lang, self._edition.codes))
+        mentions = self._speaker.scan(text, self._lang)
         for mention in mentions:
             if mention.doubt is Doubt.UNKNOWN:
                 mention.names = self._stored(text[mention.start : mention.end])
@@ -76,7 +76,7 @@ class Draft:
             self._add_term(value, field.name)
 
     def _is_wordless(self, value: str) -> bool:
-        return next(self._speaker.scan(value, self._lang, self._edition.codes), None) is None
+        return not self._speaker.scan(value, self._lang)
 
     def _add_term(self, typed: str, field: str | None) -> None:
         text, mention = self._find(typed) or (typed, Mention(0, len(typed), [], doubt=Doubt.UNKNOWN))
@@ -95,8 +95,12 @@ class Draft:
         if mention := self._speaker.look_up(name):
             mention.end = len(typed)
             return typed, mention
+        if mention := self._speaker.look_further(name):
+            mention.end = len(typed)
+            return typed, mention
         names = self._stored(name)
-        return (typed, Mention(0, len(typed), names, is_code=True)) if names else None
+        is_data = names and self._speaker.may_be_data(name, names)
+        return (typed, Mention(0, len(typed), names, is_code=True)) if is_data else None
 
     def _stored(self, typed: str) -> list[Name]:
         spoken = self._edition.vocabulary.imported(self._speaker.module.iri)

@@ -1,34 +1,53 @@
 """One state of the vocabulary, with the lexicons and routes that are worked out from it on demand."""
 
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-from kg.translation.lexicon import Lexicon
+from kg.translation.lexicon import BACKGROUND, Lexicon
 from kg.translation.paths import Route, find_route
-from kg.translation.results import TermResult
 from kg.translation.speaker import Speaker
-from kg.translation.tokens import squeeze
+from kg.translation.suggesting import NameIndex
+from kg.translation.traits import Trait, traits_of, working_language
 from kg.vocabulary import Module, Term, Vocabulary
+
+if TYPE_CHECKING:
+    from kg.translation.wording import Wording
+
+
+@dataclass
+class _Declared:
+    """What follows from the modules alone, and so outlasts a change of data."""
+
+    names: dict[str, NameIndex] = field(default_factory=dict)
+    others: dict[frozenset[str], Lexicon] = field(default_factory=dict)
+    languages: dict[str, str] = field(default_factory=dict)
 
 
 class Edition:
     def __init__(self, vocabulary: Vocabulary, previous: "Edition | None" = None) -> None:
         self.vocabulary = vocabulary
         same_modules = previous is not None and previous.vocabulary.edition is vocabulary.edition
-        self._declared: dict[str, Lexicon] = previous._declared if previous and same_modules else {}
-        #: What the renderer has worked out for terms as they were typed.
-        self.worded: dict[tuple[object, ...], TermResult] = {}
+        self._declared: _Declared = previous._declared if previous and same_modules else _Declared()
+        #: What has been worked out for terms as they were typed.
+        self.worded: dict[tuple[object, ...], Wording] = {}
         self._speakers: dict[str, Speaker] = {}
         self._routes: dict[tuple[str, str, str], Route] = {}
+        self._traits: dict[str, Trait] = {}
 
     def speaker(self, module: Module) -> Speaker:
         if module.iri not in self._speakers:
-            distances = self.vocabulary.imported(module.iri)
+            distances, names = self.vocabulary.imported(module.iri), self._declared.names
             terms = [term for other in distances for term in self.vocabulary.terms_of(other)]
-            if module.iri not in self._declared:
-                self._declared[module.iri] = Lexicon((term for term in terms if not term.is_data), distances)
+            if module.iri not in names:
+                names[module.iri] = NameIndex(
+                    Lexicon((term for term in terms if not term.is_data), distances)
+                )
             # An instance is somebody's own word, however far away its class is declared.
             data = Lexicon((term for term in terms if term.is_data), dict.fromkeys(distances, 0))
-            self._speakers[module.iri] = Speaker(module, self._declared[module.iri], data)
+            self._speakers[module.iri] = Speaker(
+                module, distances, names[module.iri], data, self.others, self.traits
+            )
         return self._speakers[module.iri]
 
     def route(self, term: Term, sender: Module, receiver: Module) -> Route:
@@ -39,23 +58,42 @@ class Edition:
             self._routes[key] = find_route(self.vocabulary, term, sender, receiver)
         return self._routes[key]
 
+    def traits(self, term: Term) -> Trait:
+        if term.iri not in self._traits:
+            self._traits[term.iri] = traits_of(self.vocabulary, term)
+        return self._traits[term.iri]
+
+    def language(self, module: str | None) -> str:
+        """The language that a module's people work in, or "" if it is not known."""
+        languages = self._declared.languages
+        if module and module not in languages:
+            languages[module] = working_language(self.vocabulary, self.vocabulary.modules[module])
+        return languages.get(module or "", "")
+
     @cached_property
-    def codes(self) -> dict[str, list[Term]]:
-        """The terms of all the modules that translate to one another, by the key of each of their codes."""
-        peers = {module.iri for module in peers_of(self.vocabulary)}
-        found: dict[str, list[Term]] = {}
-        for term in self.vocabulary.terms.values():
-            if term.acronyms and term.module in peers:
-                for key in {squeeze(code.text) for code in term.acronyms}:
-                    found.setdefault(key, []).append(term)
-        return found
+    def others(self) -> Lexicon:
+        """The terms of all who translate to one another. They count as background, so no slip is mended."""
+        modules = frozenset(
+            iri
+            for peer in correspondents(self.vocabulary)
+            for iri, distance in self.vocabulary.imported(peer.iri).items()
+            if distance < BACKGROUND
+        )
+        if (lexicon := self._declared.others.get(modules)) is None:
+            terms = (
+                term for iri in sorted(modules) for term in self.vocabulary.terms_of(iri) if not term.is_data
+            )
+            lexicon = Lexicon(terms, dict.fromkeys(modules, BACKGROUND))
+            self._declared.others = {modules: lexicon}
+        return lexicon
 
 
 def peers_of(vocabulary: Vocabulary) -> list[Module]:
     """The agencies, and the modules with no code that are mapped to a module which they do not import."""
     peers = {module.iri for module in vocabulary.agencies.values()}
     for mapping in vocabulary.mappings:
-        modules = [term.module for term in vocabulary.known((mapping.subject, mapping.object)) if term.module]
+        ends = vocabulary.known((mapping.subject, mapping.object))
+        modules = [term.module for term in ends if term.module and not term.is_data]
         if len(modules) == 2 and not any(a in vocabulary.imported(b) for a, b in (modules, modules[::-1])):
             peers.update(modules)
     return [vocabulary.modules[iri] for iri in sorted(peers)]

@@ -6,6 +6,7 @@ from array import array
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
+from heapq import nlargest
 from importlib.resources import files
 from typing import Any
 
@@ -16,6 +17,10 @@ from kg.translation.tokens import fold
 _DATA = tomllib.loads(files(__package__).joinpath("languages.toml").read_text("utf-8"))
 #: pyspellchecker gives this count to the words that it has from a dictionary and never saw in use.
 _UNSEEN = 50
+#: So many of a language's most frequent words are taken to be known to every reader.
+_FAMILIAR = 5000
+_MOST_VOTERS = 60
+_GENDERS = ("masculine", "feminine")
 
 
 class _WordList:
@@ -43,8 +48,13 @@ class Language:
         self.numbers = words("numbers")
         self.after_numbers = words("after_numbers")
         self.measures = words("measures")
-        self.code_heads = words("code_heads")
-        self.name_heads = words("name_heads")
+        self.shorthand = words("shorthand")
+        self.rivals = words("rivals")
+        self.adjectives = words("adjectives")
+        self.pronouns = words("pronouns")
+        self.plurals = words("plurals") | (self.numbers - {"one", "un", "une", "una"})
+        self.articles = {word: gender for gender in _GENDERS for word in words(gender)}
+        self.noun_endings = {gender: tuple(words(f"{gender}_endings")) for gender in _GENDERS}
         self.idioms = [tuple(idiom.split()) for idiom in data["idioms"]]
         self.endings: list[list[str]] = data["endings"]
         self.notes: dict[str, str] = data["notes"]
@@ -66,20 +76,26 @@ class Language:
 
     def is_word(self, word: str) -> bool:
         """Does it exist at all, however rare? Such a word is not taken for a slip."""
-        common, rare = self._lists
+        common, rare, _ = self._lists
         if word in self._everyday or word in common or word in rare:
             return True
         return bool(self._verb_endings) and any(
             form in common for form in _forms(word, self.endings + self._verb_endings)
         )
 
+    def is_familiar(self, word: str) -> bool:
+        """Is it so frequent that it needs no explaining?"""
+        familiar = self._lists[2]
+        return word in familiar or any(form in familiar for form in _forms(word, self.endings))
+
     @cached_property
-    def _lists(self) -> tuple[_WordList, _WordList]:
+    def _lists(self) -> tuple[_WordList, _WordList, _WordList]:
         packed = files("spellchecker").joinpath(f"resources/{self.code}.json.gz").read_bytes()
         counts = msgspec.json.decode(gzip.decompress(packed), type=dict[str, int])
         return (
             _WordList(word for word, count in counts.items() if count > _UNSEEN),
             _WordList(word for word, count in counts.items() if count <= _UNSEEN),
+            _WordList(nlargest(_FAMILIAR, counts, key=counts.__getitem__)),
         )
 
 
@@ -90,14 +106,22 @@ def _forms(word: str, endings: Iterable[Sequence[str]]) -> Iterator[str]:
 
 
 LANGUAGES = {code: Language(code, data) for code, data in _DATA.items() if isinstance(data, dict)}
+
+
+def in_any_language(name: str) -> frozenset[str]:
+    """The words that languages.toml lists under this name, in all its languages."""
+    return frozenset(word for code in LANGUAGES for word in _DATA[code].get(name, "").split())
+
+
 ABBREVIATIONS = frozenset(_DATA["abbreviations"].split())
-CONNECTIVES = frozenset().union(*(language.connectives for language in LANGUAGES.values()))
-GRAMMAR = frozenset().union(*(language.grammar for language in LANGUAGES.values()))
-NUMBERS = frozenset().union(*(language.numbers for language in LANGUAGES.values()))
-AFTER_NUMBERS = frozenset().union(*(language.after_numbers for language in LANGUAGES.values()))
-MEASURES = frozenset().union(*(language.measures for language in LANGUAGES.values()))
-CODE_HEADS = frozenset().union(*(language.code_heads for language in LANGUAGES.values()))
-NAME_HEADS = frozenset().union(*(language.name_heads for language in LANGUAGES.values()))
+CONNECTIVES = in_any_language("connectives")
+GRAMMAR = in_any_language("grammar") | CONNECTIVES
+AFTER_NUMBERS = in_any_language("after_numbers")
+MEASURES = in_any_language("measures")
+CODE_HEADS = in_any_language("code_heads")
+NAME_HEADS = in_any_language("name_heads")
+DETERMINERS = in_any_language("determiners")
+CODED = frozenset(tuple(phrase.split()) for code in LANGUAGES for phrase in _DATA[code].get("coded", ()))
 _SPEAKERS = {word: [code for code, known in LANGUAGES.items() if word in known.grammar] for word in GRAMMAR}
 
 
@@ -107,18 +131,27 @@ def dictionary_forms(word: str, lang: str) -> set[str]:
     return {form for language in languages for form in _forms(word, language.endings)}
 
 
-def languages_of(words: Iterable[str], likely: str) -> tuple[str, ...]:
-    """The languages that the text may be in, told by its function words. All of them if it has none."""
+def languages_of(words: Sequence[str], likely: str) -> tuple[str, ...]:
+    """The languages that the text may be in, told by its function words, or else by its other words."""
     votes: dict[str, float] = {}
     for word in words:
         for code in _SPEAKERS.get(word, ()):
             votes[code] = votes.get(code, 0) + (1 if len(word) > 1 else 0.5)
+    if sum(votes.values()) < 2:
+        # Radio and log style leaves function words out.
+        for word in words[:_MOST_VOTERS]:
+            if 4 < len(word) < 20 and word.isalpha() and len(codes := _speakers_of(word)) == 1:
+                votes[codes[0]] = votes.get(codes[0], 0) + 1
     if not votes:
         return tuple(LANGUAGES)
     if likely in LANGUAGES:
         votes[likely] = votes.get(likely, 0) + 1
     most = max(votes.values())
     return tuple(code for code in LANGUAGES if votes.get(code, 0) > most - 1 and code in votes)
+
+
+def _speakers_of(word: str) -> list[str]:
+    return [code for code in LANGUAGES if is_word(word, (code,))]
 
 
 @lru_cache(maxsize=16384)

@@ -1,5 +1,7 @@
 """The names of a set of terms, indexed for matching: codes by their letters, labels word by word."""
 
+import re
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -21,6 +23,8 @@ SOFT_MARKS = frozenset("-',/()")
 LONGEST_WORD = 40
 _SHORTEST_SLIP = 4
 _SHORTEST_CODE_SLIP = 7
+_LETTERS = "abcdefghijklmnopqrstuvwxyz0123456789"
+_NUMBER_CODE = re.compile(r"\d{1,2}(-\d{1,2})+")
 
 
 class Fit(IntEnum):
@@ -70,9 +74,13 @@ class Lexicon:
         self._words: dict[str, set[str]] = {}
         self._by_singular: dict[str, set[str]] = {}
         self._by_deletion: dict[str, set[str]] = {}
+        self._mendable: set[str] = set()
+        self._long_codes: dict[str, set[str]] = {}
         for term in terms:
             self._add_term(term, distances[term.module or ""])
-        self._long_codes = [key for key in self.codes if len(key) >= _SHORTEST_CODE_SLIP and key.isalpha()]
+        self._first_words = sorted(self.root.following)
+        #: Some of its codes are numbers with a dash, as radio codes are.
+        self.has_number_codes = any(_NUMBER_CODE.fullmatch(key) for key in self.codes)
         self.fits = lru_cache(maxsize=8192)(self._fits)
         self.may_start = lru_cache(maxsize=8192)(self._may_start)
 
@@ -84,10 +92,26 @@ class Lexicon:
 
     def starts_word(self, typed: str) -> bool:
         """May it be the first half of a label's first word, typed as two?"""
-        return any(word.startswith(typed) and len(word) > len(typed) + 2 for word in self.root.following)
+        words = self._first_words
+        for place in range(bisect_left(words, typed), len(words)):
+            if not words[place].startswith(typed):
+                break
+            if len(words[place]) > len(typed) + 2:
+                return True
+        return False
 
     def long_codes_near(self, typed: str) -> list[str]:
-        return [key for key in self._long_codes if OSA.distance(key, typed, score_cutoff=1) <= 1]
+        if len(typed) < _SHORTEST_CODE_SLIP - 1:
+            return []
+        keys = {key for form in (typed, *_deletions(typed)) for key in self._long_codes.get(form, ())}
+        return sorted(key for key in keys if OSA.distance(key, typed, score_cutoff=1) <= 1)
+
+    def codes_near(self, typed: str) -> list[str]:
+        """The keys of the codes that are one slip away, in time that does not grow with their number."""
+        cuts = [(typed[:place], typed[place:]) for place in range(len(typed) + 1)]
+        forms = [head + letter + tail[skip:] for skip in (1, 0) for head, tail in cuts for letter in _LETTERS]
+        forms += (head + tail[1] + tail[0] + tail[2:] for head, tail in cuts if len(tail) > 1)
+        return sorted((self.codes.keys() & [*forms, *_deletions(typed)]) - {typed})
 
     def joins(self, typed: str) -> list[tuple[str, Fit]]:
         """As `fits`, for two typed words run together: only a name's word or its plain plural."""
@@ -142,6 +166,9 @@ class Lexicon:
         if key := squeeze(name.text):
             self.codes.setdefault(key, []).append(name)
             self.code_starts.update(accumulate(key))
+            if len(key) >= _SHORTEST_CODE_SLIP and key.isalpha() and name.distance < BACKGROUND:
+                for form in (key, *_deletions(key)):
+                    self._long_codes.setdefault(form, set()).add(key)
             words = words_of(name.text)
             breaks = self.code_breaks.setdefault(key, set())
             breaks.update(len(squeeze(" ".join(words[:count]))) for count in range(1, len(words)))
@@ -170,12 +197,14 @@ class Lexicon:
     def _insert(self, words: list[str], phrase: Phrase) -> None:
         node, name = self.root, phrase.name
         for word in words:
-            node = node.following.setdefault(word, Node())
-            self._words.setdefault(word, set()).add(name.lang)
-            for form in dictionary_forms(word, name.lang):
-                self._by_singular.setdefault(form, set()).add(word)
+            node = node.following.get(word) or node.following.setdefault(word, Node())
+            if name.lang not in (langs := self._words.setdefault(word, set())):
+                langs.add(name.lang)
+                for form in dictionary_forms(word, name.lang):
+                    self._by_singular.setdefault(form, set()).add(word)
             slips = name.distance < BACKGROUND and not (phrase.compound or name.term.is_data)
-            if slips and len(word) >= _SHORTEST_SLIP and word.isalpha():
+            if slips and len(word) >= _SHORTEST_SLIP and word.isalpha() and word not in self._mendable:
+                self._mendable.add(word)
                 for key in (word, *_deletions(word)):
                     self._by_deletion.setdefault(key, set()).add(word)
         node.phrases.append(phrase)
@@ -186,10 +215,10 @@ def _deletions(word: str) -> Iterator[str]:
 
 
 def nearest(names: list[Name]) -> list[Name]:
-    """Drops the names that others hide: background terms, ends of IRIs and deprecated terms."""
+    """Drops the names that others hide: data, background terms, ends of IRIs and deprecated terms."""
     if len(names) < 2:
         return names
-    ranks = [(name.distance >= BACKGROUND, name.from_iri, name.term.deprecated) for name in names]
+    ranks = [(n.term.is_data, n.distance >= BACKGROUND, n.from_iri, n.term.deprecated) for n in names]
     best = min(ranks)
     return [name for name, rank in zip(names, ranks, strict=True) if rank == best]
 

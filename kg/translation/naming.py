@@ -1,6 +1,8 @@
 """How a term is written and explained to a reader."""
 
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from kg.translation.languages import note
 from kg.translation.results import Entry
@@ -8,12 +10,15 @@ from kg.translation.tokens import squeeze
 from kg.vocabulary import Kind, Term, Vocabulary
 from kg.vocabulary.model import best_text, in_language
 
+_LONGEST = 240
 _SENTENCE_END = re.compile(r"(?<=[a-zß-ÿ)]{2})\.\s+(?=[A-ZÀ-Þ])")
 
 
-def written(term: Term, lang: str, *, as_code: bool = False) -> str:
-    """What the term's own agency writes: its code in that language, or in any if a code is being replaced."""
-    code = term.acronym(lang) if as_code else in_language(term.acronyms, lang)
+def written(term: Term, lang: str, *, working: str | None = None) -> str:
+    """What the term's own agency writes: its code in that language or in its working one, or else its label."""
+    code = in_language(term.acronyms, lang)
+    if code is None and working is not None:
+        code = in_language(term.acronyms, working) if working else term.acronym(lang)
     return code or term.label(lang)
 
 
@@ -28,12 +33,36 @@ def says(typed: str, name: str) -> bool:
     return squeeze(typed) in (squeeze(name), f"{squeeze(name)}s")
 
 
-def explanation(vocabulary: Vocabulary, term: Term, typed: str, lang: str) -> str:
-    """Its expansion and definition, or else its nearest superclass's."""
-    label = best_text(term.labels, lang)
-    expansion = None if label and says(typed, label) else label
-    meaning = _first_sentence(term.definition(lang)) or _inherited(vocabulary, term, lang)
-    return ": ".join(part for part in (expansion, meaning) if part)
+class Explanation(NamedTuple):
+    #: What a code stands for. It is empty if that is what was typed.
+    expansion: str
+    meaning: str
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, self))
+
+
+def explain(vocabulary: Vocabulary, term: Term, typed: str, langs: Sequence[str]) -> Explanation:
+    """Its expansion and definition, or else its nearest superclass's, in the first of `langs` that has either.
+
+    The two never come in different languages.
+    """
+    texts = (*term.labels, *term.definitions)
+    has = {text.lang for text in texts}
+    lang = next(
+        (lang for lang in (*langs, "en") if lang and lang in has), texts[0].lang if texts else langs[0]
+    )
+    label = in_language(term.labels, lang)
+    meaning = _first_sentence(in_language(term.definitions, lang))
+    if label is None and (not meaning or lang != langs[0]):
+        label = best_text(term.labels, lang)
+    expansion = "" if label is None or says(typed, label) else label
+    meaning = meaning or _inherited(vocabulary, term, langs[0] if not expansion else lang or langs[0])
+    return Explanation(clipped(expansion), "" if says(expansion, meaning) else clipped(meaning))
+
+
+def clipped(text: str) -> str:
+    return text if len(text) <= _LONGEST else f"{text[:_LONGEST].rsplit(' ', 1)[0]}…"
 
 
 def entry(vocabulary: Vocabulary, term: Term, lang: str) -> Entry:
@@ -48,12 +77,14 @@ def _inherited(vocabulary: Vocabulary, term: Term, lang: str) -> str:
     if not ancestors:
         return ""
     parent = ancestors[0]
-    name = parent.label(lang)
+    name = in_language(parent.labels, lang) or (None if term.labels else parent.label(lang))
+    if name is None:
+        return ""
     kind = name if term.kind is Kind.INSTANCE else note(lang, "kind_of", name=name)
-    if definition := _first_sentence(parent.definition(lang)):
+    if definition := _first_sentence(in_language(parent.definitions, lang)):
         return f"{kind}. {definition}"
     # Far up the hierarchy, a definition is too general to tell a responder anything.
-    further = next((other for other in ancestors[1:3] if other.definitions), None)
+    further = next((other for other in ancestors[1:3] if in_language(other.definitions, lang)), None)
     return f"{kind}. {_first_sentence(further.definition(lang))}" if further else kind
 
 

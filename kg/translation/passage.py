@@ -1,17 +1,20 @@
 """A text under scrutiny: its tokens, its languages, and what its surroundings say of each word."""
 
-import re
+from collections.abc import Container
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property
 
-from kg.translation.languages import CONNECTIVES, LANGUAGES, NAME_HEADS, NUMBERS, is_everyday, languages_of
+from kg.translation.languages import (
+    ABBREVIATIONS,
+    CONNECTIVES,
+    LANGUAGES,
+    NAME_HEADS,
+    is_everyday,
+    languages_of,
+)
 from kg.translation.lexicon import LONGEST_WORD, Fit, Name
 from kg.translation.tokens import tokenise
 
-_ADDRESS = re.compile(
-    r"(?<![\w.+-])(?:[a-z][a-z0-9+]{1,9}://|www\.|urn:|[\w.+-]{1,64}@(?=\w))\S+", re.IGNORECASE
-)
 IDIOMS: dict[str, list[tuple[str, ...]]] = {}
 for _language in LANGUAGES.values():
     for _idiom in _language.idioms:
@@ -24,6 +27,16 @@ class Doubt(Enum):
     UNSURE = auto()
     #: It has the look of a code, and the sender has no such code.
     UNKNOWN = auto()
+
+
+class Form(Enum):
+    """How the typed text stands to the term's name."""
+
+    NAME = auto()
+    #: A unit's type with its number: "VSAV 2".
+    CALL_SIGN = auto()
+    #: A known code with a further part that is not known: "10-0-1".
+    SUBCODE = auto()
 
 
 @dataclass(slots=True)
@@ -41,6 +54,12 @@ class Mention:
     field: str | None = None
     #: The IRI that the caller gave, where the text has the term's name in its place.
     given: str | None = None
+    form: Form = Form.NAME
+    #: The names are other agencies', and the sender has none that fits.
+    borrowed: bool = False
+    #: The free text that it was found in, and its first token there. None for a term that was given alone.
+    passage: "Passage | None" = None
+    first: int = 0
 
 
 class Passage:
@@ -79,7 +98,8 @@ class Passage:
         return None
 
     def follows_number(self, index: int) -> bool:
-        return self.word(index - 1).isdigit() or self.word(index - 1) in NUMBERS
+        word = self.word(index - 1)
+        return word.isdigit() or any(word in LANGUAGES[code].numbers for code in self.langs)
 
     def opens_sentence(self, index: int) -> bool:
         return index == 0 or not self.tokens[index - 1].is_word or "\n" in self.between(index - 1, index)
@@ -102,9 +122,25 @@ class Passage:
                 break
         return False
 
-    @cached_property
-    def addresses(self) -> set[int]:
-        """The offsets inside web and mail addresses."""
-        if not any(mark in self.text for mark in ("://", "@", "www.", "urn:")):
-            return set()
-        return {offset for found in _ADDRESS.finditer(self.text) for offset in range(*found.span())}
+    def is_shorthand(self, word: str) -> bool:
+        """Is it an abbreviation that everybody reads alike?"""
+        return word in ABBREVIATIONS or any(word in LANGUAGES[code].shorthand for code in self.langs)
+
+    def is_measure(self, index: int) -> bool:
+        """True of KM in "12 KM"."""
+        word = self.folded[index]
+        return self.word(index - 1)[:1].isdigit() and any(word in LANGUAGES[c].measures for c in self.langs)
+
+    def head(self, index: int, skipped: Container[str] = ()) -> str:
+        """The word before a token on its line, past an abbreviation's dot and the words in `skipped`."""
+        for before in range(index - 1, max(index - 5, -1), -1):
+            word = self.folded[before]
+            if "\n" in self.between(before, before + 1):
+                break
+            if word not in skipped and not (word == "." and self._is_abbreviated(before - 1)):
+                return word
+        return ""
+
+    def _is_abbreviated(self, index: int) -> bool:
+        word = self.word(index)
+        return 0 < len(word) <= 3 or self.is_shorthand(word)

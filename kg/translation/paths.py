@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from kg.translation.results import Outcome
-from kg.vocab import RDFS
+from kg.vocab import DCTERMS, RDFS, SKOS
 from kg.vocabulary import Kind, Mapping, Module, Relation, Term, Vocabulary
 
 _Path = tuple[Mapping, ...]
@@ -25,6 +25,10 @@ class Route:
     arrivals: tuple[Arrival, ...] = ()
     #: The class that stood in for an instance.
     by_class: Term | None = None
+    #: The ancestor whose mapping the term inherits.
+    by_parent: Term | None = None
+    #: What stood in for a deprecated term.
+    by_replacement: tuple[Term, ...] = ()
 
     @property
     def outcome(self) -> Outcome:
@@ -38,7 +42,73 @@ class Route:
         return None if self.outcome in (Outcome.EXPLAINED, Outcome.AMBIGUOUS) else self.arrivals[0].term
 
 
-def find_route(vocabulary: Vocabulary, term: Term, sender: Module, receiver: Module) -> Route:
+def find_route(
+    vocabulary: Vocabulary, term: Term, sender: Module, receiver: Module, *, inherit: bool = True
+) -> Route:
+    """Without `inherit`, a term that has no mapping of its own does not take an ancestor's."""
+    route = _own_route(vocabulary, term, sender, receiver)
+    if route.outcome is Outcome.SHARED:
+        return route
+    if replacements := tuple(vocabulary.replacements(term)):
+        replaced = _replaced(vocabulary, term, replacements, sender, receiver)
+        # The mapping of a deprecated term still counts if its replacement has none.
+        if replaced.arrivals or not route.arrivals:
+            return replaced
+    if route.arrivals or not inherit or term.kind is Kind.INSTANCE or close_terms(vocabulary, term, receiver):
+        return route
+    return _inherited(vocabulary, term, receiver)
+
+
+def close_terms(vocabulary: Vocabulary, term: Term, receiver: Module) -> list[Term]:
+    """The receiver's terms that are only close to this one. They are named in a note, and never put in."""
+    links = (mapping for mapping in vocabulary.mappings_of(term.iri) if mapping.predicate == SKOS.closeMatch)
+    others = vocabulary.known(dict.fromkeys(mapping.seen_from(term.iri)[1] for mapping in links))
+    return [other for other in others if other.module == receiver.iri and not other.is_data]
+
+
+def _replaced(
+    vocabulary: Vocabulary, term: Term, replacements: tuple[Term, ...], sender: Module, receiver: Module
+) -> Route:
+    ends: dict[str, Arrival] = {}
+    routes = [find_route(vocabulary, successor, sender, receiver) for successor in replacements]
+    for successor, route in zip(replacements, routes, strict=True):
+        step = _stated(vocabulary, term, DCTERMS.isReplacedBy, successor, Relation.EQUIVALENT)
+        for arrival in route.arrivals:
+            outcome = Outcome.EQUIVALENT if arrival.outcome is Outcome.SHARED else arrival.outcome
+            ends.setdefault(arrival.term.iri, arrival._replace(outcome=outcome, path=(step, *arrival.path)))
+    # Of a term that was split, one half's counterpart would be a guess.
+    arrivals = tuple(ends.values()) if all(route.arrivals for route in routes) else ()
+    return Route(arrivals, by_replacement=replacements)
+
+
+def _inherited(vocabulary: Vocabulary, term: Term, receiver: Module) -> Route:
+    """The counterpart of the nearest ancestor that has one, as a broader term."""
+    heard, seen = vocabulary.imported(receiver.iri), {term.iri}
+    level: list[tuple[Term, _Path]] = [(term, ())]
+    while level:
+        above = []
+        for child, path in level:
+            for parent in vocabulary.known(child.parents):
+                if parent.iri not in seen and parent.module not in heard:
+                    seen.add(parent.iri)
+                    above.append((parent, (*path, _to_parent(vocabulary, child, parent))))
+        found = [
+            (parent, arrival._replace(outcome=Outcome.BROADER, path=(*path, *arrival.path)))
+            for parent, path in above
+            for arrival in _follow(vocabulary, parent, receiver)
+        ]
+        if found:
+            arrivals = _distinct(
+                vocabulary, list({arrival.term.iri: arrival for _, arrival in found}.values())
+            )
+            # The term's own explanation serves a reader better than a choice between several wider terms.
+            route = Route(arrivals, by_parent=next(parent for parent, end in found if end in arrivals))
+            return route if route.target else Route()
+        level = above
+    return Route()
+
+
+def _own_route(vocabulary: Vocabulary, term: Term, sender: Module, receiver: Module) -> Route:
     heard = vocabulary.imported(receiver.iri)
     kept = Route((Arrival(term, Outcome.SHARED),))
     is_instance = term.kind is Kind.INSTANCE
@@ -70,7 +140,7 @@ def equivalents_in(vocabulary: Vocabulary, term: Term, module: str | None) -> li
     """The terms of one module that are directly said to be equivalent to this one."""
     ends = (mapping.seen_from(term.iri) for mapping in vocabulary.mappings_of(term.iri))
     others = vocabulary.known(dict.fromkeys(iri for relation, iri in ends if relation is Relation.EQUIVALENT))
-    return [other for other in others if other.module == module]
+    return [other for other in others if other.module == module and other.is_data == term.is_data]
 
 
 def _narrowest(vocabulary: Vocabulary, instance: Term) -> list[Term]:
@@ -117,29 +187,39 @@ def _steps(
         other = vocabulary.terms.get(iri)
         if other is None or relation not in (Relation.EQUIVALENT, Relation.BROADER):
             continue
+        # Anyone may write data, so a vocabulary's term goes to it only where a module says so.
+        if other.is_data and not source.is_data and mapping.graph not in vocabulary.modules:
+            continue
         # Back into a module by equivalences alone lies a sibling: ARMEFEU, the merging class, then CHUTE.
         if other.module not in left or relation is Relation.BROADER:
             steps.append((relation, mapping, other))
     if term is source and term.kind is not Kind.INSTANCE:
-        predicate = RDFS.subClassOf if term.kind is Kind.CLASS else RDFS.subPropertyOf
-        for parent in vocabulary.known(term.parents):
-            if parent.module == receiver.iri:
-                graph = vocabulary.modules[term.module].graph if term.module else ""
-                steps.append(
-                    (
-                        Relation.BROADER,
-                        Mapping(term.iri, predicate, parent.iri, graph, Relation.BROADER),
-                        parent,
-                    )
-                )
+        steps += [
+            (Relation.BROADER, _to_parent(vocabulary, term, parent), parent)
+            for parent in vocabulary.known(term.parents)
+            if parent.module == receiver.iri
+        ]
     return steps
+
+
+def _to_parent(vocabulary: Vocabulary, term: Term, parent: Term) -> Mapping:
+    predicate = RDFS.subClassOf if term.kind is Kind.CLASS else RDFS.subPropertyOf
+    return _stated(vocabulary, term, SKOS.broader if term.is_concept else predicate, parent, Relation.BROADER)
+
+
+def _stated(vocabulary: Vocabulary, term: Term, predicate: str, other: Term, relation: Relation) -> Mapping:
+    """What the term's own module says of it, as a step of a path."""
+    module = term.part or term.module
+    return Mapping(
+        term.iri, predicate, other.iri, vocabulary.modules[module].graph if module else "", relation
+    )
 
 
 def _merges(vocabulary: Vocabulary, here: Arrival, source: Term, onward: Term) -> bool:
     """Does the term merge several terms of a module that is neither the source's nor the next one?"""
     ends = (mapping.seen_from(here.term.iri) for mapping in vocabulary.mappings_of(here.term.iri))
     others = vocabulary.known({iri for relation, iri in ends if relation is Relation.EQUIVALENT})
-    counts = Counter(other.module for other in others)
+    counts = Counter(other.module for other in others if source.is_data or not other.is_data)
     came_from = {term.module for term in vocabulary.known((here.path[-1].subject, here.path[-1].object))}
     return any(
         count > 1 and module != source.module and (module == onward.module or module in came_from)

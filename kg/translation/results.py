@@ -1,8 +1,12 @@
 """What a translation answers. These encode as the route's JSON, so IRIs are bare."""
 
 from enum import StrEnum
+from typing import Literal
 
 import msgspec
+
+#: Which of a translation's two texts an envelope carries.
+Style = Literal["text", "annotated"]
 
 
 class Outcome(StrEnum):
@@ -62,6 +66,14 @@ class Translation(msgspec.Struct):
     text: str
     needs_review: bool
     terms: list[TermResult]
+    #: The sender's text, all of it, with the receiver's terms and the explanations in square brackets.
+    annotated: str = ""
+    #: Where each of those is in `annotated`, with the space before it. Without them, it is the original.
+    insertions: list[tuple[int, int]] = []
+    #: How many terms of a very long message are translated and not listed in `terms`.
+    terms_omitted: int = 0
+    #: The language of its explanations and notes.
+    lang: str = ""
 
 
 class Result(msgspec.Struct):

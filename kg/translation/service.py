@@ -13,10 +13,13 @@ from kg.translation.choices import Choices, Chosen, term_by_iri
 from kg.translation.draft import Draft
 from kg.translation.edition import Edition
 from kg.translation.languages import LANGUAGES
+from kg.translation.listing import shorten_listing
 from kg.translation.naming import entry
-from kg.translation.rendering import Renderer
+from kg.translation.rendering import render
 from kg.translation.results import Entry, Result
+from kg.translation.suggesting import search
 from kg.translation.templates import MessageType, check_wording, find_type, read_types
+from kg.translation.wording import Wordings
 from kg.vocab import TOCSIN
 from kg.vocabulary import LiveVocabulary, Term
 from kg.vocabulary.reading import find_instances
@@ -44,11 +47,13 @@ class Translator:
         type: str | None = None,
         fields: Mapping[str, Any] | None = None,
         choices: Chosen | None = None,
+        gloss_lang: str | None = None,
     ) -> Result:
         """Translates `terms`, a free `text`, or a message `type` with its `fields`.
 
         `sender` and `receivers` are agencies' codes or modules' IRIs. `choices` settles terms that an earlier
         answer left for review: it maps a term as typed to the chosen IRI, or to None for plain text.
+        `gloss_lang` is the language of what is put in, if not `lang`: "receiver" gives each receiver its own.
         """
         names = list(dict.fromkeys([receivers] if isinstance(receivers, str) else receivers))
         self._check_request(names, terms, text, type, fields)
@@ -65,12 +70,13 @@ class Translator:
             draft.add_message(kind, fields or {})
         original, chosen = draft.text, Choices(vocabulary, choices or {})
         mentions = [m for m in draft.mentions if not chosen.is_plain_text(original[m.start : m.end])]
-        translations = [
-            Renderer(edition, module, receiver, lang, chosen).render(
-                name, original, mentions, is_prose=not terms
-            )
-            for name, receiver in zip(names, modules, strict=True)
-        ]
+        translations = []
+        for name, receiver in zip(names, modules, strict=True):
+            wanted = edition.language(receiver.iri) if gloss_lang == "receiver" else gloss_lang
+            wordings = Wordings(edition, module, receiver, primary_language(wanted or lang), chosen)
+            translation = render(name, original, mentions, wordings, is_prose=not terms)
+            shorten_listing(translation, len(names))
+            translations.append(translation)
         chosen.check_all_used()
         if kind is None:
             return Result(sender, lang, original, translations)
@@ -93,7 +99,7 @@ class Translator:
         """The sender's terms whose names start as typed. `under` keeps only what lies below these classes."""
         edition, lang = self._current(), primary_language(lang)
         vocabulary = edition.vocabulary
-        found = edition.speaker(vocabulary.module(sender)).search(typed, lang)
+        found = search(edition.speaker(vocabulary.module(sender)).indexes, typed, lang)
         if under:
             classes = {name: term_by_iri(vocabulary, name) for name in under}
             if strange := [name for name, term in classes.items() if term is None]:
@@ -101,6 +107,11 @@ class Translator:
             tops = {term.iri for term in classes.values() if term}
             found = (term for term in found if any(above.iri in tops for above in vocabulary.ancestors(term)))
         return [entry(vocabulary, term, lang) for term in islice(found, limit)]
+
+    def working_language(self, agency: str) -> str | None:
+        """The language in which the agency's vocabulary has the most names, if one leads."""
+        edition = self._current()
+        return edition.language(edition.vocabulary.module(agency).iri) or None
 
     def _current(self) -> Edition:
         vocabulary, edition = self._vocabulary.current(), self._edition

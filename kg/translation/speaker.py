@@ -1,56 +1,175 @@
-"""One sender's vocabulary, and the finding of its terms in what the sender typed."""
+"""One sender's vocabulary, and the finding of terms in what the sender typed."""
 
-from collections.abc import Container, Iterator
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Container, Iterator
+from functools import lru_cache
 
-from rapidfuzz import fuzz, process
-from rapidfuzz.distance import OSA
-
+from kg.translation.call_signs import match_call_sign, match_subcode, take_number
 from kg.translation.codes import match_code
-from kg.translation.languages import CONNECTIVES, GRAMMAR, is_everyday, is_word
-from kg.translation.lexicon import BACKGROUND, LONGEST_WORD, Fit, Lexicon, Name, nearest, terms_named
-from kg.translation.passage import IDIOMS, Doubt, Mention, Passage
+from kg.translation.identifiers import find_identifiers, is_label, is_name, may_be_place
+from kg.translation.languages import GRAMMAR, is_everyday, is_word
+from kg.translation.lexicon import LONGEST_WORD, Fit, Lexicon, Name, nearest, terms_named
+from kg.translation.passage import IDIOMS, Doubt, Form, Mention, Passage
 from kg.translation.phrases import match_phrase, split_word
+from kg.translation.prose import is_borrowable, is_ordinary
 from kg.translation.strangers import match_stranger
-from kg.translation.tokens import Token, fold, squeeze, words_of
+from kg.translation.suggesting import NameIndex
+from kg.translation.tokens import Token, fold, squeeze
+from kg.translation.traits import Trait
 from kg.vocabulary import Module, Term
 
-_MOST_SUGGESTIONS = 5
 _LONG_NAME = 10
 
 
 class Speaker:
-    def __init__(self, module: Module, declared: Lexicon, data: Lexicon) -> None:
+    """Looks in the sender's modules, then in the other agencies', and last among instances written as data."""
+
+    def __init__(
+        self,
+        module: Module,
+        spoken: Container[str | None],
+        declared: NameIndex,
+        data: Lexicon,
+        others: Lexicon,
+        traits: Callable[[Term], Trait],
+    ) -> None:
         self.module = module
-        self._declared = declared
+        self.indexes = [declared, NameIndex(data)]
+        self._spoken = spoken
+        self._declared = declared.lexicon
         #: Instances written as data change often, so they have a small lexicon of their own.
-        self._lexicons = [declared, data] if data.whole else [declared]
+        self._data = data
+        self._others = others
+        self._traits = traits
         self._is_inert = lru_cache(maxsize=8192)(self._starts_nothing)
 
-    def scan(self, text: str, lang: str, foreign: Container[str]) -> Iterator[Mention]:
+    def scan(self, text: str, lang: str) -> list[Mention]:
         """The terms of a free text from left to right, the longest match first."""
-        passage, stop = Passage(text, lang), 0
-        langs, addresses, is_inert = passage.langs, passage.addresses, self._is_inert
-        for index, (typed, _, start, end) in enumerate(passage.tokens):
-            if index < stop or start in addresses:
+        passage = Passage(text, lang)
+        mentions = list(self._scan(passage))
+        return self._with_data(passage, mentions) if self._data.whole else mentions
+
+    def look_up(self, text: str) -> Mention | None:
+        """The sender's term that the whole of this text names."""
+        if mention := self._whole(text, self._declared):
+            return mention
+        mention = self._whole(text, self._data) if self._data.whole else None
+        return mention if mention and self.may_be_data(text, mention.names) else None
+
+    def look_further(self, text: str) -> Mention | None:
+        """For a term that the sender does not have: another agency's, a call sign or a subcode."""
+        if names := self.others_named(squeeze(text), codes_only=False):
+            is_code = any(name.text == code.text for name in names for code in name.term.acronyms)
+            return Mention(0, len(text), names, is_code=is_code, borrowed=True)
+        found = self.scan(text, "")
+        if len(found) == 1 and found[0].form is not Form.NAME and found[0].end - found[0].start == len(text):
+            found[0].passage = None
+            return found[0]
+        return None
+
+    def may_be_data(self, text: str, names: list[Name]) -> bool:
+        """Anyone may write data, so a name that holds a vocabulary's term, such as "3 AE", is not read."""
+        return all(self._yields(found, names, len(text)) for found in self._scan(Passage(text, "")))
+
+    def others_named(self, key: str, *, codes_only: bool = True) -> list[Name]:
+        found = (self._others.codes if codes_only else self._others.whole).get(key, ())
+        return nearest([name for name in found if name.term.module not in self._spoken])
+
+    def _scan(self, passage: Passage) -> Iterator[Mention]:
+        text, langs, is_inert, stop = passage.text, passage.langs, self._is_inert, 0
+        identifiers = find_identifiers(passage)
+        for index, (typed, _, _, end) in enumerate(passage.tokens):
+            if index < stop:
                 continue
-            if len(typed) <= LONGEST_WORD and is_inert(typed, text[end : end + 1] == " ", langs):
+            is_word_alone = index not in identifiers and len(typed) <= LONGEST_WORD
+            if is_word_alone and is_inert(typed, text[end : end + 1] == " ", langs):
                 continue
-            mention = self._match(passage, index)
+            mention = self._match_declared(passage, index)
+            if index in identifiers and not _is_whole_code(mention, identifiers[index]):
+                stop = identifiers[index]
+                continue
             idiom = passage.idiom_end(index)
             if idiom and not (mention and mention.stop >= idiom) and not self._outruns(passage, index, idiom):
                 stop = idiom
                 continue
-            mention = mention or match_stranger(passage, index, self._declared, foreign)
-            if mention := mention or self._near_miss(passage, index):
+            if mention and not self._stands(passage, mention):
                 stop = mention.stop
+                continue
+            mention = mention or match_stranger(passage, index, self._declared, self._others)
+            if mention := mention or self._near_miss(passage, index):
+                mention.passage, mention.first, stop = passage, index, mention.stop
                 yield mention
 
-    def look_up(self, text: str) -> Mention | None:
-        """The term that the whole of this text names."""
-        key = squeeze(text)
-        names = nearest([name for lexicon in self._lexicons for name in lexicon.whole.get(key, ())])
-        if names:
+    def _match_declared(self, passage: Passage, index: int) -> Mention | None:
+        own = self._match_form(passage, index, self._declared)
+        other = self._match_form(passage, index, self._others)
+        if other is None or other.doubt is not Doubt.NONE or other.fit is Fit.SLIP:
+            return own
+        if own and own.stop >= other.stop and not (own.fit is Fit.SLIP and own.stop == other.stop):
+            return own
+        other.names = nearest([name for name in other.names if name.term.module not in self._spoken])
+        other.borrowed = True
+        # Radio codes differ from one corps to the next, so they are never borrowed.
+        is_number = not any(map(str.isalpha, passage.text[other.start : other.end]))
+        return other if other.names and not is_number and is_borrowable(passage, other) else own
+
+    def _match_form(self, passage: Passage, index: int, lexicon: Lexicon) -> Mention | None:
+        mention = self._match(passage, index, lexicon)
+        word = passage.folded[index]
+        if word[-1:].isdigit() or passage.word(index + 1) == "-":
+            longer = match_subcode(passage, index, lexicon) or match_call_sign(
+                passage, index, lexicon, self._is_unit
+            )
+            if longer and (mention is None or longer.stop > mention.stop):
+                mention = longer
+        if mention:
+            mention.first = index
+        return mention
+
+    def _stands(self, passage: Passage, mention: Mention) -> bool:
+        """False if it is only a name, a door's label or ordinary prose. Where that is doubtful, it is marked so."""
+        index = mention.first
+        if not mention.is_code:
+            return not is_ordinary(passage, mention, self._traits)
+        key = squeeze(passage.text[mention.start : mention.end])
+        if is_name(passage, index) or is_label(passage, index, key):
+            return False
+        if may_be_place(passage, index, key) and any(self._is_no_place(name) for name in mention.names):
+            mention.doubt = Doubt.UNSURE
+        elif mention.form is Form.NAME and mention.doubt is Doubt.NONE:
+            take_number(passage, mention, self._is_unit)
+        return True
+
+    def _with_data(self, passage: Passage, mentions: list[Mention]) -> list[Mention]:
+        covering = {index: mention for mention in mentions for index in range(mention.first, mention.stop)}
+        identifiers, stop = find_identifiers(passage), 0
+        for index, token in enumerate(passage.tokens):
+            found = self._match(passage, index, self._data) if index >= stop and token.is_word else None
+            if found is None or (index and identifiers.get(index - 1, 0) > index):
+                continue
+            found.passage, found.first = passage, index
+            if identifiers.get(index, 0) > found.stop or (
+                not found.is_code and passage.is_proper_name(index)
+            ):
+                continue
+            under = [covering[place] for place in range(index, found.stop) if place in covering]
+            length = found.end - found.start
+            if all(self._yields(other, found.names, length) for other in under):
+                for other in under:
+                    for place in range(other.first, other.stop):
+                        covering.pop(place, None)
+                covering[index], stop = found, found.stop
+        return [mention for index, mention in sorted(covering.items()) if index == mention.first]
+
+    def _yields(self, mention: Mention, data: list[Name], length: int) -> bool:
+        """Data may name what no vocabulary knows, and say which unit of a type a call sign is."""
+        if not mention.names:
+            return mention.end - mention.start <= length
+        kinds = {name.term.iri for name in mention.names}
+        is_call_sign = mention.form is Form.CALL_SIGN and mention.end - mention.start == length
+        return is_call_sign and all(not kinds.isdisjoint(name.term.parents) for name in data)
+
+    def _whole(self, text: str, lexicon: Lexicon) -> Mention | None:
+        if names := nearest(lexicon.whole.get(squeeze(text), [])):
             # FEU is a code and not the word, but the capital of "Feu" may only be a keyboard's.
             if not text.istitle():
                 names = [name for name in names if name.text == text] or names
@@ -58,34 +177,11 @@ class Speaker:
             return Mention(0, len(text), names, is_code=is_code)
         passage = Passage(text, "", is_term=True)
         words = [index for index, token in enumerate(passage.tokens) if token.is_word]
-        mention = self._match(passage, words[0]) if words else None
+        mention = self._match(passage, words[0], lexicon) if words else None
         if mention is None or mention.stop <= words[-1] or mention.start > passage.tokens[words[0]].start:
             return None
         mention.start, mention.end = 0, len(text)
         return mention
-
-    def suggest(self, text: str) -> list[Term]:
-        """The terms whose names are nearest to one that was not found."""
-        key, (keys, names) = squeeze(text)[:200], self._own_names
-        close = process.extract(key, keys, scorer=OSA.distance, score_cutoff=1 + len(key) // 5, limit=40)
-        # Of codes that are equally far, those that start alike and are as long come first.
-        close.sort(key=lambda found: (found[1], found[0][:1] != key[:1], len(found[0]) != len(key)))
-        found = [*self._by_initials.get(key, ()), *(names[place] for _, _, place in close)]
-        if len(key) >= 4:
-            alike = process.extract(key, keys, scorer=fuzz.WRatio, score_cutoff=80, limit=20)
-            found += [names[place] for other, _, place in alike if len(other) >= 4]
-        return list(terms_named(found)[:_MOST_SUGGESTIONS])
-
-    def search(self, typed: str, lang: str) -> Iterator[Term]:
-        """For type-ahead: the terms with a name whose words start as the typed ones do, the likeliest first."""
-        key, words, ranked = squeeze(typed), words_of(typed), []
-        for name, whole, parts in self._searchable:
-            if whole.startswith(key) or all(any(part.startswith(word) for part in parts) for word in words):
-                rank = (name.distance >= BACKGROUND, whole != key, not whole.startswith(key), name.distance)
-                order = len(whole) if key else 0
-                ranked.append(((*rank, name.lang not in (lang, ""), order, whole), name))
-        names = [name for _, name in sorted(ranked, key=lambda entry: entry[0])]
-        yield from (term for term in terms_named(names) or self.suggest(typed) if not term.deprecated)
 
     def _starts_nothing(self, typed: str, before_space: bool, langs: tuple[str, ...]) -> bool:
         """True of a mark, and of a plain word at which nothing can start: most of a text."""
@@ -96,33 +192,28 @@ class Speaker:
             return False
         return not any(
             any(lexicon.may_start(word)) or (word not in GRAMMAR and lexicon.starts_word(word))
-            for lexicon in self._lexicons
+            for lexicon in (self._declared, self._others)
         )
 
-    def _match(self, passage: Passage, index: int) -> Mention | None:
-        word, found = passage.folded[index], []
-        for lexicon in self._lexicons if len(word) <= LONGEST_WORD else ():
-            code, label = lexicon.may_start(word)
-            if code and (mention := match_code(passage, index, lexicon)):
-                found.append(mention)
-            if label or split_word(passage, index, lexicon):
-                mention = match_phrase(passage, index, lexicon)
-                if mention and (passage.is_term or not _is_borrowed(passage, index, mention)):
-                    found.append(mention)
-        if len(found) < 2:
-            for mention in found:
-                mention.names = nearest(mention.names)
-            return found[0] if found else None
-        best = min(map(_rank, found))
-        found = [mention for mention in found if _rank(mention) == best]
-        sure = [mention for mention in found if mention.is_code and mention.doubt is Doubt.NONE]
-        if sure and not passage.is_term and passage.tokens[index].text.isupper():
-            found = sure
-        mention = found[0]
-        mention.names = nearest([name for other in found for name in other.names])
-        if found[-1].doubt is Doubt.NONE and len(terms_named(mention.names)) == 1:
-            # The word and the code mean the same, so it does not matter which was meant.
-            mention.doubt = Doubt.NONE
+    def _match(self, passage: Passage, index: int, lexicon: Lexicon) -> Mention | None:
+        word = passage.folded[index]
+        if len(word) > LONGEST_WORD:
+            return None
+        code, label = lexicon.may_start(word)
+        as_code = match_code(passage, index, lexicon) if code else None
+        in_words = (
+            match_phrase(passage, index, lexicon) if label or split_word(passage, index, lexicon) else None
+        )
+        if as_code and in_words and _rank(as_code) == _rank(in_words):
+            in_capitals = not passage.is_term and passage.tokens[index].text.isupper()
+            if not (in_capitals and as_code.doubt is Doubt.NONE):
+                as_code.names = nearest(as_code.names + in_words.names)
+                if in_words.doubt is Doubt.NONE and len(terms_named(as_code.names)) == 1:
+                    # The word and the code mean the same, so it does not matter which was meant.
+                    as_code.doubt = Doubt.NONE
+        mention = min(filter(None, (as_code, in_words)), key=_rank, default=None)
+        if mention:
+            mention.names = nearest(mention.names)
         return mention
 
     def _near_miss(self, passage: Passage, index: int) -> Mention | None:
@@ -135,52 +226,30 @@ class Speaker:
             key = "".join(words)
             if len(words) < stop - index or len(key) < _LONG_NAME or words[0] in GRAMMAR:
                 continue
-            if not self._match(passage, stop - 1) and self._is_near_name(key):
+            if not self._match_declared(passage, stop - 1) and self.indexes[0].has_name_near(key):
                 start, end = passage.tokens[index].start, passage.tokens[stop - 1].end
-                return (
-                    None
-                    if passage.is_proper_name(index)
-                    else Mention(start, end, [], stop, doubt=Doubt.UNKNOWN)
-                )
+                mention = Mention(start, end, [], stop, doubt=Doubt.UNKNOWN)
+                return None if passage.is_proper_name(index) else mention
         return None
-
-    def _is_near_name(self, key: str) -> bool:
-        return process.extractOne(key, self._own_names[0], scorer=OSA.distance, score_cutoff=2) is not None
 
     def _outruns(self, passage: Passage, index: int, idiom: int) -> bool:
         """Does a name start inside the idiom and go on past it, as in "on site command post"?"""
-        inside = (self._match(passage, other) for other in range(index + 1, idiom))
+        inside = (self._match(passage, other, self._declared) for other in range(index + 1, idiom))
         return any(mention and mention.stop > idiom for mention in inside)
 
-    @cached_property
-    def _own_names(self) -> tuple[list[str], list[Name]]:
-        names = [name for lexicon in self._lexicons for name in lexicon.names if name.distance < BACKGROUND]
-        return [squeeze(name.text) for name in names], names
+    def _is_unit(self, term: Term) -> bool:
+        return Trait.UNIT in self._traits(term)
 
-    @cached_property
-    def _by_initials(self) -> dict[str, list[Name]]:
-        found: dict[str, list[Name]] = {}
-        for name in self._own_names[1]:
-            words = [word for word in words_of(name.text) if word not in CONNECTIVES]
-            if len(words) > 1:
-                found.setdefault("".join(word[0] for word in words), []).append(name)
-        return found
-
-    @cached_property
-    def _searchable(self) -> list[tuple[Name, str, list[str]]]:
-        names = (name for lexicon in self._lexicons for name in lexicon.names)
-        return [(name, squeeze(name.text), words_of(name.text)) for name in names]
+    def _is_no_place(self, name: Name) -> bool:
+        return Trait.GRADE in self._traits(name.term) or any(map(str.isdigit, name.text))
 
 
 def _rank(mention: Mention) -> tuple[int, Fit]:
     return -mention.stop, Fit.EXACT if mention.is_code and mention.fit is Fit.INFLECTED else mention.fit
 
 
-def _is_borrowed(passage: Passage, index: int, mention: Mention) -> bool:
-    """Is a label only part of a proper name, or of a compound such as "tank-top"?"""
-    if passage.is_proper_name(index):
-        return True
-    if mention.stop > index + 1:
+def _is_whole_code(mention: Mention | None, stop: int) -> bool:
+    """A code such as OET-004 has the shape of an id. So has "VSAV-123", while "UA-123" is no call sign."""
+    if mention is None or mention.stop < stop:
         return False
-    before, after = passage.joined(index, -1, "-_"), passage.joined(index, 1, "-_")
-    return any(other is not None and passage.is_everyday(other) for other in (before, after))
+    return mention.form is Form.NAME or all(len(name.text) > 3 for name in mention.names)

@@ -11,6 +11,16 @@ from kg_server.client import Client, client_command, print_json
 @click.option("--from", "sender", required=True, help="The sender: an agency's code or a module's IRI.")
 @click.option("--to", "receivers", required=True, multiple=True, help="A receiver. Repeat it, or use commas.")
 @click.option("--lang", default="en", show_default=True, help="The language of names and explanations.")
+@click.option(
+    "--gloss-lang", help="The language of what is put in, if not --lang. With receiver, each gets its own."
+)
+@click.option(
+    "--style",
+    type=click.Choice(["text", "annotated"], case_sensitive=False),
+    default="text",
+    show_default=True,
+    help="With annotated, keep every word, and add the receiver's terms in square brackets.",
+)
 @click.option("--terms", "as_terms", is_flag=True, help="Take each argument for one term, not for free text.")
 @click.option("--type", "kind", help="A message type, whose template makes the text from --field values.")
 @click.option("--field", "fields", multiple=True, metavar="NAME=VALUE", help="A field of --type. Repeatable.")
@@ -19,7 +29,7 @@ from kg_server.client import Client, client_command, print_json
     "choices",
     multiple=True,
     metavar="TERM=IRI",
-    help="Settle a term that needs review. TERM= says that it is plain text. Repeatable.",
+    help="Settle a term that needs review. TERM= says that any term is plain text. Repeatable.",
 )
 @click.option("--details", is_flag=True, help="List every term with its outcome and its mappings.")
 @click.argument("text", nargs=-1)
@@ -29,6 +39,8 @@ def command(
     sender: str,
     receivers: tuple[str, ...],
     lang: str,
+    gloss_lang: str | None,
+    style: str,
     as_terms: bool,
     kind: str | None,
     fields: tuple[str, ...],
@@ -51,6 +63,8 @@ def command(
         )
     else:
         body["text"] = _read_input() if text == ("-",) else " ".join(text)
+    if gloss_lang:
+        body["gloss_lang"] = gloss_lang
     if choices:
         body["choices"] = _pairs("--choose", choices)
     answer = client.request("POST", "/api/v1/translate", json=body).json()
@@ -59,9 +73,11 @@ def command(
         return
     for translation in answer["translations"]:
         prefix = f"{translation['to']}: " if len(answer["translations"]) > 1 else ""
-        click.echo(prefix + translation["text"])
+        click.echo(prefix + translation[style])
         for term in translation["terms"]:
             _report(term, details)
+        if omitted := translation.get("terms_omitted"):
+            click.echo(f"{omitted:,} more terms are translated, and not listed.", err=True)
 
 
 def _report(term: dict[str, Any], details: bool) -> None:

@@ -14,6 +14,7 @@ from kg.messaging.envelopes.model import Format
 from kg.messaging.mailboxes import LAST_PLACE, Mailbox
 from kg.messaging.message import Answer, Confidentiality, Criticality, Message, State, Status
 from kg.messaging.translating import in_full
+from kg.translation.results import Style
 from kg_server.envelopes import (
     ENVELOPE_TYPES,
     XML,
@@ -43,6 +44,9 @@ class Marks(BaseModel):
     criticality: Annotated[Criticality | None, _AS_TYPED] = None
     status: Annotated[Status | None, _AS_TYPED] = None
     answer: Annotated[Answer | None, _AS_TYPED] = Field(None, description="For a response.")
+    style: Annotated[Style | None, _AS_TYPED] = Field(
+        None, description="Which text its envelopes carry: text by default."
+    )
 
 
 class MessageRequest(Marks, TranslateRequest):
@@ -64,6 +68,9 @@ class MessageQuery(BaseModel):
     format: Format | None = Field(None, description="Gives an envelope in place of JSON.")
     to: str | None = Field(
         None, description="The receiver whose words to show. By default, the token's agency."
+    )
+    style: Annotated[Style | None, _AS_TYPED] = Field(
+        None, description="Which text an envelope carries. By default, the one that the sender chose."
     )
 
 
@@ -117,7 +124,9 @@ def read_message(context: Context, id: str, query: MessageQuery) -> dict[str, An
     if media_type == JSON:
         return _in_detail(context, message, reader) | {"replies": messages.replies(message, caller=caller)}
     format = query.format or _usual_format(message, media_type)
-    document = messages.envelope(message, format, reader if delivery else None, caller=caller)
+    document = messages.envelope(
+        message, format, reader if delivery else None, caller=caller, style=query.style
+    )
     if format == "original" and message.envelope and message.envelope["format"].endswith("json"):
         media_type = JSON
     needs_review, warnings = (delivery.needs_review, delivery.warnings) if delivery else (False, [])

@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from flask import Response
+import msgspec
+from flask import Response, request
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, model_validator
 
 from kg.access import Role
-from kg.errors import NotFound
+from kg.errors import BadInput, NotFound, PastLimit, TocsinError
+from kg.settings import TRANSLATE_BATCH, TRANSLATE_CHARACTERS
 from kg.terms import text_of
 from kg.translation.edition import correspondents
 from kg.translation.results import Result
@@ -16,13 +18,17 @@ from kg.vocabulary.model import best_text
 from kg_server.envelopes import (
     ENVELOPE_PARAMETERS,
     ENVELOPE_TYPES,
+    GLOSS_LANG,
     MULTIPART,
     is_envelope,
     translate_envelope,
 )
-from kg_server.routing import JSON, Context, read_body, route
+from kg_server.routing import JSON, Context, parse_body, read_body, route
 
 _SENDER = "An agency's code, or a loaded module's ontology IRI."
+#: A batch may be as long as this many of the longest messages, and its answer `_ANSWER_GROWTH` times that.
+_MESSAGES_IN_BATCH = 40
+_ANSWER_GROWTH = 8
 
 
 class CountedTerm(BaseModel):
@@ -52,6 +58,7 @@ class TranslateRequest(BaseModel):
     choices: dict[str, str | list[str] | None] | None = Field(
         None, description="For a term as typed, the IRIs chosen among its candidates, or null for plain text."
     )
+    gloss_lang: str | None = Field(None, description=GLOSS_LANG.capitalize())
 
     @model_validator(mode="before")
     @classmethod
@@ -63,7 +70,17 @@ class TranslateRequest(BaseModel):
 
     def content(self) -> dict[str, Any]:
         """The keyword arguments of `Translator.translate`."""
-        return self.model_dump(include={"lang", "terms", "text", "type", "fields", "choices"})
+        return self.model_dump(include={"lang", "terms", "text", "type", "fields", "choices", "gloss_lang"})
+
+
+class BatchRequest(BaseModel):
+    requests: list[TranslateRequest]
+
+
+class _Batch(msgspec.Struct, forbid_unknown_fields=True):
+    """Each request is left unread, so that a fault in one does not refuse the others."""
+
+    requests: list[msgspec.Raw]
 
 
 class LanguageQuery(BaseModel):
@@ -99,6 +116,38 @@ def translate(context: Context) -> Result | Response:
     return context.graph.translator.translate(body.sender, body.to, **body.content())
 
 
+@route("POST", "/api/v1/translate/batch", Role.READER, consumes={JSON: BatchRequest})
+def translate_batch(context: Context) -> dict[str, Any]:
+    """Translate several requests. Each result is an answer, or the problem that its request alone would get."""
+    settings, data = context.graph.settings, request.get_data().removeprefix(b"\xef\xbb\xbf")
+    room = _MESSAGES_IN_BATCH * settings[TRANSLATE_CHARACTERS]
+    if len(data) > room:
+        raise PastLimit(
+            f"The batch is past {room:,} bytes, {_MESSAGES_IN_BATCH} times the translate_characters limit."
+        )
+    try:
+        requests = msgspec.json.decode(data, type=_Batch).requests
+    except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
+        raise BadInput(f'The body is not valid. It is {{"requests": [...]}}: {str(error)[:200]}.') from None
+    if len(requests) > (most := settings[TRANSLATE_BATCH]):
+        raise PastLimit(f"{len(requests):,} requests are past the translate_batch limit of {most:,}.")
+    results: list[object] = []
+    written = 0
+    for raw in requests:
+        try:
+            if written > _ANSWER_GROWTH * room:
+                raise PastLimit("The batch's answer is full. Send this request again in another batch.")
+            body = parse_body(TranslateRequest, bytes(raw), "The request")
+            answer = msgspec.json.encode(
+                context.graph.translator.translate(body.sender, body.to, **body.content())
+            )
+            written += len(answer)
+            results.append(msgspec.Raw(answer))
+        except TocsinError as error:
+            results.append({"type": "about:blank"} | error.problem())
+    return {"results": results}
+
+
 @route("GET", "/api/v1/agencies", Role.READER)
 def list_agencies(context: Context, query: LanguageQuery) -> dict[str, Any]:
     """List who can send and receive: the agencies, and the mapped modules that have no agency code."""
@@ -111,6 +160,7 @@ def list_agencies(context: Context, query: LanguageQuery) -> dict[str, Any]:
                 "code": module.code,
                 "iri": text_of(module.iri),
                 "label": module.label(lang),
+                "lang": context.graph.translator.working_language(module.name),
             }
             for module in modules
         ]

@@ -8,9 +8,6 @@ from kg.errors import BadInput, PastLimit
 from kg.translation.edition import peers_of
 from tests.translation.corpus import faults, read_cases
 
-#: In lower case, BAC is also the French for a ferry, and an everyday word is never taken for a code.
-MISSED = {"la bac suit un vehicule banalise"}
-
 
 def outcomes(graph, sender="firefighters", receiver="healthcare", **content):
     (translation,) = graph.translator.translate(sender, receiver, **content).translations
@@ -19,7 +16,7 @@ def outcomes(graph, sender="firefighters", receiver="healthcare", **content):
 
 def test_the_measured_messages(bundled):
     wrong = {case.text: found for case in read_cases("bundled") if (found := faults(bundled, case))}
-    assert set(wrong) == MISSED, wrong
+    assert not wrong
 
 
 def test_every_name_of_every_agency_finds_its_own_term(bundled):
@@ -56,7 +53,7 @@ def test_every_name_of_every_agency_finds_its_own_term(bundled):
         ("healthcare", "HIS ARM IS BROKEN", [("ARM", "ambiguous")]),
         ("police", "un véhicule suspect", []),
         ("bomberos", "hay 6-7 heridos", [("6-7", "ambiguous")]),
-        ("bomberos", "es un 10-0-1, fono 10-45-33", [("10-0-1", "unknown")]),
+        ("bomberos", "es un 10-0-1, fono 10-45-33", [("10-0-1", "explained")]),
     ],
 )
 def test_what_only_looks_like_a_term(bundled, sender, text, expected):
@@ -109,7 +106,11 @@ def test_all_else_stays_as_typed(bundled, pieces, sender):
                 start, end = term.output_span
                 assert (result.original[slice(*term.span)], restored[start:end]) == (term.input, term.output)
                 restored = restored[:start] + term.input + restored[end:]
-            assert restored == result.original == content.get("text", ", ".join(pieces))
+            kept = translation.annotated
+            for start, end in reversed(translation.insertions):
+                assert (kept[start : start + 2], kept[end - 1]) == (" [", "]")
+                kept = kept[:start] + kept[end:]
+            assert kept == restored == result.original == content.get("text", ", ".join(pieces))
 
 
 def test_bad_requests_name_their_cause(bundled):
