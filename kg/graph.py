@@ -10,6 +10,7 @@ from kg import demo as demo_data
 from kg.browsing.service import Browser
 from kg.calls.guards import CALL_TERMS, KeyGuard, guard_recorded_calls
 from kg.calls.service import Calls
+from kg.codelists.service import CodeLists
 from kg.engine import Engine
 from kg.incidents.guards import INCIDENT_TERMS, guard_recorded_incidents
 from kg.incidents.service import Incidents
@@ -55,6 +56,7 @@ class KnowledgeGraph(Engine):
             self.calls = Calls(self)
             self.incidents = Incidents(self)
             self.mappings = Mappings(self, self.vocabulary)
+            self.code_lists = CodeLists(self, self.vocabulary)
             self.browser = Browser(self, self.vocabulary)
             self._install_guards()
             if demo:

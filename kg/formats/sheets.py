@@ -14,10 +14,12 @@ from kg.errors import BadInput, PastLimit
 
 Line = tuple[int, list[str]]
 
+_LINE_END = "\r\n"
 _LONGEST_CELL = 1 << 20
 _LARGEST_WORKBOOK_MB = 2048
 # Excel writes ="007" to keep a number's leading zeros.
 _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')
+_PADDED = re.compile(r"0+(?:\.(0+))?")
 
 csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
 
@@ -28,6 +30,11 @@ def split_line(line: str, separator: str) -> list[str]:
         return _trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
     except csv.Error:
         return [line.strip()]
+
+
+def count_cells(line: str, separator: str) -> int:
+    """Counts the empty cells at its end too."""
+    return len(split_line(f"{line.rstrip(_LINE_END)}{separator}.", separator)) - 1
 
 
 def delimited_lines(lines: Iterable[str], separator: str, first: int, name: str) -> Iterator[Line]:
@@ -61,8 +68,13 @@ def delimited_lines(lines: Iterable[str], separator: str, first: int, name: str)
         yield number, cells
 
 
-def workbook_sheets(stream: IO[bytes], name: str, resources: ExitStack) -> dict[str, Iterator[Line]]:
-    """The visible sheets by title. Dates become ISO 8601, and a formula gives its last saved value."""
+def workbook_sheets(
+    stream: IO[bytes], name: str, resources: ExitStack, as_shown: bool = False
+) -> dict[str, Iterator[Line]]:
+    """The visible sheets by title. Dates become ISO 8601, and a formula gives its last saved value.
+
+    `as_shown` keeps the zeros that a format such as 000 or 0.00 adds to a number, which are part of a code.
+    """
     import openpyxl
 
     try:
@@ -75,21 +87,31 @@ def workbook_sheets(stream: IO[bytes], name: str, resources: ExitStack) -> dict[
     except Exception as error:
         raise _damaged(name) from error
     resources.callback(book.close)
-    return {sheet.title: _sheet_lines(sheet, name) for sheet in book if sheet.sheet_state == "visible"}
+    return {
+        sheet.title: _sheet_lines(sheet, name, as_shown) for sheet in book if sheet.sheet_state == "visible"
+    }
 
 
-def _sheet_lines(sheet: Any, name: str) -> Iterator[Line]:
+def _sheet_lines(sheet: Any, name: str, as_shown: bool) -> Iterator[Line]:
     # Some programs write a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
     try:
-        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            yield number, _trimmed(map(_cell_text, values))
+        for number, values in enumerate(sheet.iter_rows(values_only=not as_shown), 1):
+            yield number, _trimmed(map(_shown_text if as_shown else _cell_text, values))
     except Exception as error:
         raise _damaged(name) from error
 
 
 def _damaged(name: str) -> BadInput:
     return BadInput(f"{name} is a ZIP archive, but not a sound XLSX workbook. Save it as XLSX or CSV.")
+
+
+def _shown_text(cell: Any) -> str:
+    if type(cell.value) in (int, float) and (padded := _PADDED.fullmatch(cell.number_format or "")):
+        decimals = len(padded[1] or "")
+        if round(cell.value, decimals) == cell.value:
+            return f"{cell.value:0{len(padded[0])}.{decimals}f}"
+    return _cell_text(cell.value)
 
 
 def _cell_text(value: object) -> str:

@@ -12,16 +12,18 @@ import re
 import shutil
 import tempfile
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
+from operator import itemgetter
 from os import PathLike
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from kg.errors import BadInput, UnsupportedFormat
-from kg.formats.sheets import Line, delimited_lines, split_line, workbook_sheets
+from kg.errors import BadInput, PastLimit, UnsupportedFormat
+from kg.formats.sheets import Line, count_cells, delimited_lines, split_line, workbook_sheets
 from kg.formats.text import open_text
 
 _SEPARATORS = ",;\t|"
@@ -137,11 +139,7 @@ def open_table(
             stream = copy
         size = stream.seek(0, io.SEEK_END)
         stream.seek(0)
-        signature = stream.read(4)
-        stream.seek(0)
-        if signature == b"\xd0\xcf\x11\xe0":
-            raise UnsupportedFormat(f"{name} is an old or a locked Excel file. Save it as XLSX or CSV.")
-        if signature == b"PK\x03\x04":
+        if _is_workbook(stream, name):
             found = _in_workbook(workbook_sheets(stream, name, resources), sheet, columns, name)
         else:
             text = open_text(stream, name, encoding)
@@ -151,6 +149,62 @@ def open_table(
         header, preamble, lines = found
         positions = _positions(header, columns, name)
         yield Table(name, header, positions, preamble, lines, on_bad_row, lambda: stream.tell() / size)
+
+
+class Sheet(NamedTuple):
+    #: Empty for a text file.
+    title: str
+    #: The rows that are not empty, a title and the header among them.
+    lines: list[Line]
+    #: How many cells most rows of a text file have, empty ones included. 0 for a workbook.
+    width: int = 0
+
+
+def read_sheets(
+    data: bytes, name: str, rate_header: Callable[[list[str]], int], encoding: str | None, most_rows: int
+) -> list[Sheet]:
+    """Every row of every visible sheet, for a caller that finds the header itself, if there is one.
+
+    The separator is the one that gives the row which `rate_header` rates highest, then the most even rows.
+    """
+    stream, sheets = io.BytesIO(data), []
+    with ExitStack() as resources:
+        if _is_workbook(stream, name):
+            found, width = workbook_sheets(stream, name, resources, as_shown=True), 0
+        else:
+            text = open_text(stream, name, encoding)
+            top = list(islice(text, _HEADER_WITHIN))
+            declared = _DECLARED_SEPARATOR.fullmatch(top[0]) if top else None
+            top = top[bool(declared) :]
+            separator, width = _separator(top, declared[1] if declared else "\t;|,", rate_header)
+            found = {"": delimited_lines(chain(top, text), separator, 1 + bool(declared), name)}
+        for title, lines in found.items():
+            sheets.append(Sheet(title, list(islice(_without_footer(lines), most_rows + 1)), width))
+            if sum(len(sheet.lines) for sheet in sheets) > most_rows:
+                raise PastLimit(f"{name} has more than {most_rows:,} rows. Split it.")
+    return sheets
+
+
+def _separator(top: list[str], marks: str, rate_header: Callable[[list[str]], int]) -> tuple[str, int]:
+    def judge(mark: str) -> tuple[int, int, int]:
+        lines = [line for line in top if mark in line]
+        widths = Counter(count_cells(line, mark) for line in lines)
+        ratings = [(rate_header(split_line(line, mark)), count_cells(line, mark)) for line in lines[:100]]
+        rating, width = max((found for found in ratings if found[1] > 1), key=itemgetter(0), default=(0, 0))
+        width = width if rating else max(widths, key=widths.__getitem__, default=0)
+        return rating, widths[width] if width > 1 else 0, width
+
+    judged = {mark: judge(mark) for mark in marks}
+    best = max(marks, key=lambda mark: judged[mark][:2])
+    return best, judged[best][2]
+
+
+def _is_workbook(stream: IO[bytes], name: str) -> bool:
+    signature = stream.read(4)
+    stream.seek(0)
+    if signature == b"\xd0\xcf\x11\xe0":
+        raise UnsupportedFormat(f"{name} is an old or a locked Excel file. Save it as XLSX or CSV.")
+    return signature == b"PK\x03\x04"
 
 
 def fold(heading: str) -> str:

@@ -118,15 +118,24 @@ def _collapses(vocabulary: Vocabulary, knot: set[str], links: set[Quad]) -> Iter
         if len(members) == 1:
             continue
         # A module may declare its own synonyms, and data may say that two of its records are one thing.
-        home = vocabulary.modules[module].graph
+        homes = {vocabulary.modules[part].graph for part in vocabulary.parts(module)}
         data = {term.iri for term in vocabulary.known(members) if term.is_data}
         own = {
             (s, p, o, graph)
             for s, p, o, graph in links
-            if s in members and o in members and (graph == home or s in data or o in data)
+            if s in members
+            and o in members
+            and (graph in homes or s in data or o in data or _share_a_code(vocabulary, s, o))
         }
         if not _all_merged(members, own):
             yield Collapse(module, sorted(members), sorted(knot - members), links)
+
+
+def _share_a_code(vocabulary: Vocabulary, *iris: str) -> bool:
+    """An imported list may repeat a term of the agency's main module, and a table may say so."""
+    first, second = vocabulary.known(iris)
+    codes = {code.text for code in first.acronyms}
+    return first.part != second.part and any(code.text in codes for code in second.acronyms)
 
 
 def _all_merged(terms: Collection[str], links: Iterable[Quad]) -> bool:

@@ -73,6 +73,8 @@ class Term:
     is_concept: bool = False
     #: The part of an agency's vocabulary that declares it, if that is not the main module.
     part: str | None = None
+    #: Codes that it no longer answers to, because an imported list's `tocsin:takesCodeFrom` claims them.
+    former_codes: tuple[Text, ...] = ()
 
     @property
     def local_name(self) -> str:

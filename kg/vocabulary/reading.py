@@ -9,7 +9,7 @@ from kg.store.view import View
 from kg.terms import Quad, is_iri, literal, text_of
 from kg.vocab import DCTERMS, HOME, INFERRED, OBO, OWL, RDF, RDFS, SH, SKOS, SWRL, TOCSIN, TYPE
 from kg.vocabulary.annotations import read_text, read_wording
-from kg.vocabulary.model import Kind, Mapping, Module, Relation, Term, Vocabulary
+from kg.vocabulary.model import Kind, Mapping, Module, Relation, Term, Text, Vocabulary
 
 DECLARATIONS = {
     OWL.Class: Kind.CLASS,
@@ -61,6 +61,7 @@ def read_vocabulary(view: View) -> Vocabulary:
                 terms[s] = _term(s, Kind.INSTANCE, list(asserted.quads(s)), owners.by_graph[graph])
     _add_narrower(asserted, terms)
     terms = {iri: owners.handed_to_agency(term) for iri, term in terms.items()}
+    _yield_codes(asserted, terms)
     crowded: set[str] = set()
     instances: set[str] = set()
     for kind in [iri for iri, term in terms.items() if term.kind is Kind.CLASS and not term.is_concept]:
@@ -197,6 +198,23 @@ def _add_narrower(view: View, terms: dict[str, Term]) -> None:
     for parent, _, child, _ in view.quads(None, SKOS.narrower):
         if parent in terms and child in terms and parent not in (child, *terms[child].parents):
             terms[child] = replace(terms[child], parents=(*terms[child].parents, parent))
+
+
+def _yield_codes(view: View, terms: dict[str, Term]) -> None:
+    for taker, _, giver, _ in view.quads(None, TOCSIN.takesCodeFrom):
+        if taker in terms and giver in terms and (term := terms[giver]).module == terms[taker].module:
+            claimed = {_letters(code) for code in terms[taker].acronyms}
+            lost = tuple(code for code in (*term.acronyms, *term.hidden) if _letters(code) in claimed)
+            terms[giver] = replace(
+                term,
+                acronyms=tuple(code for code in term.acronyms if code not in lost),
+                hidden=tuple(code for code in term.hidden if code not in lost),
+                former_codes=term.former_codes + lost,
+            )
+
+
+def _letters(code: Text) -> str:
+    return "".join(filter(str.isalnum, code.text)).casefold()
 
 
 def _makes_instance(kind: str) -> bool:

@@ -1,1 +1,1 @@
-"""Load calls, open data or map layers in bulk."""
+"""Load calls, open data, map layers or vocabularies in bulk."""

@@ -1,0 +1,1 @@
+"""Imports the code lists and thesauri that agencies keep, as parts of their vocabularies."""
