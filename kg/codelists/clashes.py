@@ -1,15 +1,16 @@
 """Settles the codes of a list that the agency already has: one term in two places, or two meanings."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from kg.codelists.meaning import fits, says_the_same
+from kg.codelists.meaning import expands_alike, fits, says_the_same
 from kg.codelists.model import Entry
-from kg.translation.tokens import squeeze
+from kg.translation.languages import LANGUAGES, is_everyday
+from kg.translation.tokens import squeeze, words_of
 from kg.vocab import SKOS, TOCSIN
-from kg.vocabulary import Relation, Term, Vocabulary
+from kg.vocabulary import Relation, Term, Text, Vocabulary
 
 #: How a list's graph records each decision, so that it holds for the next edition.
 DECISIONS = {SKOS.exactMatch: "same", TOCSIN.distinctFrom: "apart", TOCSIN.takesCodeFrom: "preferred"}
@@ -30,7 +31,7 @@ class Rival(NamedTuple):
     """A term that already has a code."""
 
     iri: str
-    label: str
+    labels: Sequence[Text]
     names: list[str]
     definitions: list[str]
     is_imported: bool
@@ -58,7 +59,13 @@ class KnownCodes:
 
     def add(self, iri: str, entry: Entry) -> None:
         names = entry.written(SKOS.prefLabel, SKOS.altLabel)
-        rival = Rival(iri, entry.label, names, entry.written(SKOS.definition), is_imported=True)
+        rival = Rival(
+            iri,
+            [Text(entry.label or entry.code, "")],
+            names,
+            entry.written(SKOS.definition),
+            is_imported=True,
+        )
         self.rivals.setdefault(squeeze(entry.code), []).append(rival)
 
     def settle(
@@ -68,19 +75,24 @@ class KnownCodes:
         key = squeeze(entry.code)
         rivals = self.rivals.get(key, [])
         decided: dict[str, str | None] = {}
+        likeliest = [rival for rival in rivals if not rival.is_imported] or rivals
+        bare = likeliest if len(likeliest) == 1 and _gives_no_meaning(entry) else []
         for rival in rivals:
             if key in choices.same or key in choices.apart:
                 decided[rival.iri] = SKOS.exactMatch if key in choices.same else TOCSIN.distinctFrom
             else:
-                alike = SKOS.exactMatch if _is_same(entry, rival, formula) else None
+                alike = SKOS.exactMatch if rival in bare or _is_same(entry, rival, formula) else None
                 decided[rival.iri] = earlier.get(rival.iri, alike)
         # What is the same as one of two joined terms is the same as the other.
         for iri in [iri for iri, decision in decided.items() if decision == SKOS.exactMatch]:
             for relation, other in (mapping.seen_from(iri) for mapping in self.vocabulary.mappings_of(iri)):
                 if relation is Relation.EQUIVALENT and decided.get(other, "") is None:
                     decided[other] = SKOS.exactMatch
-        for rival in rivals if choices.prefer_list else ():
-            if rival.is_own and decided[rival.iri] != SKOS.exactMatch:
+        # A radio code has one meaning in a corps, and the corps knows it best. An abbreviation may have two.
+        is_number = not any(map(str.isalpha, key))
+        for rival in rivals:
+            outranks = choices.prefer_list or (is_number and not rival.is_imported)
+            if outranks and rival.is_own and decided[rival.iri] != SKOS.exactMatch:
                 decided[rival.iri] = TOCSIN.takesCodeFrom
         return [(rival, decided[rival.iri]) for rival in rivals]
 
@@ -88,24 +100,33 @@ class KnownCodes:
 def _rival(term: Term, agency: str) -> Rival:
     names = [text.text for text in (*term.labels, *term.hidden)]
     definitions = [text.text for text in term.definitions]
-    return Rival(term.iri, term.label(), names, definitions, term.is_concept, term.module == agency)
+    labels = term.labels or term.acronyms
+    return Rival(term.iri, labels, names, definitions, term.is_concept, term.module == agency)
+
+
+def _labels(entry: Entry) -> list[str]:
+    labels = entry.written(SKOS.prefLabel, SKOS.altLabel)
+    return [label for label in labels if squeeze(label) != squeeze(entry.code)]
+
+
+def _gives_no_meaning(entry: Entry) -> bool:
+    """True of a row that says no more than "SMUR", and so cannot mean something else by it."""
+    key = squeeze(entry.code)
+    is_abbreviation = key.isalpha() and len(key) > 2 and not is_everyday(key, tuple(LANGUAGES))
+    definitions = entry.written(SKOS.definition)
+    return is_abbreviation and not _labels(entry) and all(key in words_of(text) for text in definitions)
 
 
 def _is_same(entry: Entry, rival: Rival, formula: Collection[str]) -> bool:
-    if _UNMISTAKABLE.fullmatch(entry.code) and not rival.is_imported:
-        return True
-    labels = [
-        label
-        for label in entry.written(SKOS.prefLabel, SKOS.altLabel)
-        if squeeze(label) != squeeze(entry.code)
-    ]
+    labels = _labels(entry)
     if any(says_the_same(label, name) for label in labels for name in rival.names):
         return True
     if rival.is_imported:
-        # Two agencies' lists differ in details that matter. A bundled term is worded more generally.
+        # Two corps' lists differ in details that matter. A bundled term is worded more generally.
         return False
-    if not labels:
-        # The row says no more than "SMUR", so it gives no second meaning.
-        labels = entry.written(SKOS.definition)
-        return not labels or any(fits(text, rival.names, rival.definitions, formula) for text in labels)
-    return any(fits(label, rival.names, rival.definitions, formula) for label in labels)
+    if _UNMISTAKABLE.fullmatch(entry.code):
+        return True
+    if entry.code.isalpha() and any(expands_alike(label, name) for label in labels for name in rival.names):
+        return True
+    texts = labels or entry.written(SKOS.definition)
+    return any(fits(text, rival.names, rival.definitions, formula) for text in texts)

@@ -126,8 +126,16 @@ class Edition:
             by_label.setdefault(wording(concept.label), []).append(concept)
         labels = Counter(wording(entry.label) for entry in entries)
 
+        def has_same_parents(entry: Entry, concept: Stored) -> bool:
+            # "Other" means something else under each parent.
+            return self._parent_names(concept) == {
+                entries[at].name for p, at in entry.links if p == SKOS.broader
+            }
+
         def same_code(entry: Entry) -> list[Stored]:
             rivals = by_code.get(entry.code.casefold() or squeeze(entry.label), [])
+            if len(rivals) > 1 and not entry.code:
+                return [concept for concept in rivals if has_same_parents(entry, concept)]
             return sorted(rivals, key=lambda concept: concept.code != entry.code)
 
         def same_sense(entry: Entry) -> list[Stored]:
@@ -136,9 +144,7 @@ class Edition:
         def same_label(entry: Entry) -> list[Stored]:
             key = wording(entry.label)
             rivals = by_label.get(key, []) if key and labels[key] == 1 and not entry.iri else []
-            # "Other" means something else under each parent.
-            parents = {entries[at].code for p, at in entry.links if p == SKOS.broader}
-            return rivals if len(rivals) == 1 and self._parent_codes(rivals[0]) == parents else []
+            return rivals if len(rivals) == 1 and has_same_parents(entry, rivals[0]) else []
 
         for candidates in (same_sense, same_label, same_code):
             for at, entry in enumerate(entries):
@@ -146,7 +152,6 @@ class Edition:
                     found[at] = free.pop(left[0].iri)
         return found
 
-    def _parent_codes(self, concept: Stored) -> set[str]:
-        return {
-            self.concepts[o].code for p, o in concept.statements if p == SKOS.broader and o in self.concepts
-        }
+    def _parent_names(self, concept: Stored) -> set[str]:
+        above = (self.concepts[o] for p, o in concept.statements if p == SKOS.broader and o in self.concepts)
+        return {parent.code or parent.label for parent in above}

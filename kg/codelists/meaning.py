@@ -1,5 +1,6 @@
 """Compares the labels that two lists, or two editions of one, give to the same code."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from os.path import commonprefix
@@ -8,6 +9,8 @@ from kg.translation.languages import CONNECTIVES, LANGUAGES
 from kg.translation.tokens import words_of
 
 _NEGATIONS = frozenset(("no", "non", "not", "pas", "sans", "sin", "without", "hors", "fuera", "out"))
+_ENDING = re.compile(r"(?<=[a-z]{3})(?:es|s|e)$")
+_ASIDE = re.compile(r"\([^()]*\)")
 _SAMPLE = 400
 
 
@@ -16,9 +19,7 @@ def wording(label: str) -> tuple[str, ...]:
     words = words_of(label)
     # A lone letter at the end is a name, as in "type A".
     kept = [word for word in words[:-1] if word not in CONNECTIVES or word in _NEGATIONS] + words[-1:]
-    return tuple(
-        word.removesuffix("s") if len(word) > 3 and word not in _NEGATIONS else word for word in kept
-    )
+    return tuple(word if word in _NEGATIONS else _ENDING.sub("", word) for word in kept)
 
 
 def formula_words(labels: Collection[str]) -> set[str]:
@@ -36,7 +37,7 @@ def says_the_same(first: str, second: str) -> bool:
 
 def fits(label: str, names: Iterable[str], definitions: Iterable[str], formula: Collection[str]) -> bool:
     """Is the label one of the term's names in other words, or such a name with details added?"""
-    ours = wording(label)
+    ours = wording(_ASIDE.sub("", label)) or wording(label)
     telling = [word for word in ours if word not in formula]
     named = [theirs for theirs in map(wording, names) if _negated(theirs) == _negated(ours)]
     described = [word for text in definitions for word in wording(text)]
@@ -46,6 +47,14 @@ def fits(label: str, names: Iterable[str], definitions: Iterable[str], formula: 
         if any(_covers(theirs, [word]) for word in telling) and _covers([*theirs, *described], telling):
             return True
     return False
+
+
+def expands_alike(first: str, second: str) -> bool:
+    """Are they two spellings-out of one abbreviation, with the same head and most other words alike?"""
+    ours, theirs = wording(first), wording(second)
+    shared = sum(_covers(theirs, [word]) for word in ours)
+    alike = bool(ours) and ours[:1] == theirs[:1] and 3 * shared >= 2 * max(len(ours), len(theirs))
+    return alike and _negated(ours) == _negated(theirs)
 
 
 def is_rewording(old: str, new: str) -> bool:

@@ -13,6 +13,7 @@ from kg.terms import Triple, literal, text_of
 from kg.translation.tokens import squeeze
 from kg.vocab import DCTERMS, OWL, RDFS, SKOS, TOCSIN, TYPE
 from kg.vocabulary import Relation, Text, Vocabulary
+from kg.vocabulary.model import best_text
 
 _Statements = set[tuple[str, str]]
 
@@ -163,12 +164,12 @@ class Revision:
         )
         joined = {other for relation, other in elsewhere if relation is Relation.EQUIVALENT}
         earlier = dict.fromkeys(joined, SKOS.exactMatch) | {o: p for p, o in held if p in DECISIONS}
-        statements = set()
+        statements, outcomes = set(), set()
         for rival, decision in known.settle(entry, earlier, formula, self.choices):
-            outcome = DECISIONS[decision] if decision else "ambiguous"
-            self.report.clashes.append(
-                Clash(entry.code, entry.label, text_of(rival.iri), rival.label, outcome)
-            )
+            if (outcome := DECISIONS[decision] if decision else "ambiguous") not in outcomes:
+                outcomes.add(outcome)
+                other = best_text(rival.labels, self.lang) or entry.code
+                self.report.clashes.append(Clash(entry.code, entry.label, text_of(rival.iri), other, outcome))
             if decision and not (decision == SKOS.exactMatch and rival.iri in joined):
                 statements.add((decision, rival.iri))
         return statements

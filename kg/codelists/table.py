@@ -18,6 +18,7 @@ from kg.vocabulary import Text
 
 _HEADER_WITHIN = 100
 _LONGEST_CODE = 100
+_MOST_MEANINGS = 20
 _TEXTS = {Role.DEFINITION: SKOS.definition, Role.NOTE: SKOS.note}
 _LINKS = {Role.PARENT: SKOS.broader, Role.REPLACEMENT: DCTERMS.isReplacedBy}
 _SEVERAL = re.compile(r"\s*[|;\n]\s*")
@@ -136,7 +137,7 @@ class _Reader:
                 senses[key] = entry
                 entries.append(entry)
                 self.rows.append(cells)
-        self._warn_of_homonyms()
+        self._check_homonyms()
         self._link()
 
     def _settle_levels(self, lines: list[Line]) -> None:
@@ -188,10 +189,16 @@ class _Reader:
             return "it has no label"
         return None
 
-    def _warn_of_homonyms(self) -> None:
+    def _check_homonyms(self) -> None:
         lines: dict[str, list[str]] = {}
         for entry in self.code_list.entries:
             lines.setdefault(entry.code, []).append(str(entry.line))
+        for code, found in lines.items():
+            if code and len(found) > _MOST_MEANINGS:
+                raise BadInput(
+                    f"{self.code_list.name}: {len(found):,} different terms have the code {code!r}, so that column "
+                    "does not seem to hold their codes. Name the right one with --code."
+                )
         self.code_list.warnings += [
             f"{code} has different labels on lines {', '.join(found)}. All are kept, so it needs review in a message."
             for code, found in lines.items()

@@ -12,7 +12,7 @@ from kg.modules.document import FILES, Header
 from kg.store.log import Log
 from kg.store.view import View
 from kg.terms import is_iri, local_name, text_of
-from kg.vocab import DCTERMS, HOME, OWL, RDFS, SH, SWRL, TOCSIN, TYPE
+from kg.vocab import DCTERMS, HOME, OWL, RDFS, SH, SKOS, SWRL, TOCSIN, TYPE
 
 #: The kind of the log's records that say which module a catalog gave for an import of another name.
 ALIAS = "import-alias"
@@ -21,6 +21,7 @@ _COUNTED = {
     "classes": [OWL.Class],
     "properties": [OWL.ObjectProperty, OWL.DatatypeProperty, OWL.AnnotationProperty],
     "individuals": [OWL.NamedIndividual],
+    "concepts": [SKOS.Concept],
     "rules": [SWRL.Imp],
     "shapes": [SH.NodeShape],
 }
@@ -78,6 +79,7 @@ class Listing:
             "title": text_of(title) if title else local_name(graph),
             "version": next(map(text_of, header.versions), None),
             "agency": next(map(text_of, about.get(TOCSIN.agencyCode, [])), None),
+            "part_of": next(map(text_of, about.get(TOCSIN.partOfAgency, [])), None),
             "imports": [
                 {
                     "iri": text_of(name),

@@ -87,7 +87,7 @@ def _print_list(report: dict[str, Any], agency: str, is_alone: bool) -> None:
 
 _CLASHES = {
     "same": "Taken for terms that the agency already has, whose mappings they share (--apart CODE if not):",
-    "preferred": "The list's meaning takes the place of the agency's other one:",
+    "preferred": "The list's meaning takes the place of the agency's other one (--same CODE if they are one):",
     "apart": "Kept apart from the agency's other meaning, so they need review in a message:",
     "ambiguous": "These have another meaning already, and will need review in a message. "
     "Settle them with --same CODE or --prefer-list:",

@@ -79,7 +79,7 @@ export function importGraph(shown, all) {
       svg("title", `${node.title}\n${node.iri}`),
       svg("rect", { width: WIDTH, height: HEIGHT, rx: 8 }),
       svg("text", { x: 12, y: 19 }, node.title.length > LONGEST_TITLE ? `${node.title.slice(0, LONGEST_TITLE - 1)}…` : node.title),
-      svg("text.detail", { x: 12, y: 35 }, node.missing ? t("modules.notLoaded") : t("modules.terms", { count: node.classes + node.properties + node.individuals })),
+      svg("text.detail", { x: 12, y: 35 }, node.missing ? t("modules.notLoaded") : t("modules.terms", { count: node.terms ?? node.classes + node.concepts })),
     );
   const size = { "max-width": `${width}px`, "min-width": `${width * 0.6}px` };
   return svg("svg", { viewBox: `0 0 ${width} ${height}`, style: size, role: "group", "aria-label": t("modules.imports") }, arrows.map(({ element }) => element), nodes.map(box));

@@ -7,7 +7,7 @@ import { number, t } from "../../shell/strings.js";
 import { badge, button, card, download, emptyState, table } from "../../shell/widgets.js";
 import { importGraph } from "./imports.js";
 
-const COUNTS = ["classes", "properties", "individuals", "rules", "triples"];
+const COUNTS = ["classes", "properties", "individuals", "concepts", "rules", "triples"];
 
 const isTable = ({ iri, classes, properties, individuals, rules, shapes }) =>
   iri.startsWith(`${HOME}mappings/`) || (shapes > 0 && !(classes || properties || individuals || rules));
@@ -19,10 +19,21 @@ function row(module) {
   };
   const missing = module.imports.filter((each) => !each.module).map(({ iri }) => h("small.removed", t("modules.missing", { iri })));
   return [
-    [h(".row", iriLink(module.iri, h("strong", module.title)), module.agency && badge(module.agency, "info")), h("small.muted", module.iri), missing],
+    [h(".row", iriLink(module.iri, h("strong", module.title)), module.agency && badge(module.agency, "info"), module.part_of && badge(t("modules.partOf", { agency: module.part_of }))), h("small.muted", module.iri), missing],
     ...COUNTS.map((name) => h("span.numeric", { class: !module[name] && "muted" }, module[name] ? number(module[name]) : "–")),
     h(".actions", file("Turtle", ".ttl"), file("OWL", ".owl")),
   ];
+}
+
+/** An agency may have dozens of lists, so the picture draws them and its main module as one. */
+function withParts(modules) {
+  const isPart = ({ part_of }) => part_of && modules.some(({ agency }) => agency === part_of);
+  return modules.filter((module) => !isPart(module)).map((module) => {
+    const parts = modules.filter(({ part_of }) => part_of && part_of === module.agency);
+    const terms = [module, ...parts].reduce((sum, each) => sum + each.classes + each.properties + each.individuals + each.concepts, 0);
+    const imports = new Map([module, ...parts].flatMap((each) => each.imports).filter((each) => each.module !== module.iri).map((each) => [each.iri, each]));
+    return { ...module, terms, imports: [...imports.values()] };
+  });
 }
 
 export async function listView() {
@@ -35,7 +46,7 @@ export async function listView() {
 
   function show() {
     const shown = modules.filter((module) => everything.checked || !isTable(module));
-    fill(picture, importGraph(shown, modules));
+    fill(picture, importGraph(withParts(shown), withParts(modules)));
     fill(rows, table([t("modules.module"), ...COUNTS.map((name) => t(`modules.${name}`)), ""], shown.map(row)));
   }
 

@@ -9,17 +9,18 @@ import { historyView } from "./history.js";
 import { listView } from "./list.js";
 import { rulesView } from "./rules.js";
 import { uploadView } from "./upload.js";
+import { vocabularyView } from "./vocabulary.js";
 
 export default async (main) => {
-  const views = { modules: listView, rules: rulesView, mappings: auditView, history: historyView, ...(can("engineer") && { upload: uploadView }) };
+  const views = { modules: listView, rules: rulesView, mappings: auditView, history: historyView, ...(can("engineer") && { upload: uploadView, vocabulary: vocabularyView }) };
   const names = Object.keys(views);
   const panels = names.map(() => h(".stack"));
   const wanted = Math.max(0, names.indexOf(new URLSearchParams(location.search).get("tab")));
 
-  // A tab is read again each time, since another may have changed the store. The upload keeps its files.
+  // A tab is read again each time, since another may have changed the store. The uploads keep their files.
   function show(index) {
     history.replaceState(null, "", index ? `?tab=${names[index]}` : location.pathname);
-    if (names[index] !== "upload" || !panels[index].children.length) load(panels[index], views[names[index]]);
+    if (!["upload", "vocabulary"].includes(names[index]) || !panels[index].children.length) load(panels[index], views[names[index]]);
   }
 
   const entries = names.map((name, index) => [t(`tab.${name}`), panels[index]]);
