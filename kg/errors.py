@@ -41,6 +41,10 @@ class NotAcceptable(TocsinError):
     status, title = 406, "No acceptable format"
 
 
+class UploadStalled(TocsinError):
+    status, title = 408, "The upload stalled"
+
+
 class Conflict(TocsinError):
     status, title = 409, "Conflict"
 

@@ -111,6 +111,13 @@ CORS_ORIGINS: Setting[tuple[str, ...]] = Setting(
 )
 REQUEST_LOG = Setting("request_log", True, "Whether each request gets a line on standard error.")
 MAX_BODY_MB = Setting("max_body_mb", 128, "Size of a request's body.")
+UPLOAD_TIMEOUT = Setting(
+    "upload_timeout", 30.0, "Seconds in which a request's body must bring its next 4 kB. 0 waits for ever."
+)
+MAX_UPLOADS = Setting("max_uploads", 32, "Bodies over 256 kB that can be on their way at once. More get 503.")
+DOWNLOAD_TIMEOUT = Setting(
+    "download_timeout", 300.0, "Seconds that a reader may pause a long answer or a stream. 0 waits for ever."
+)
 MAX_STREAMS = Setting("max_streams", 128, "Event streams open at once.")
 DISK_RESERVE_MB = Setting(
     "disk_reserve_mb", 128, "Free space under which writes are refused, so reads go on."

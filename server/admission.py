@@ -12,7 +12,6 @@ from kg.access import LOCAL, Caller, Role
 from kg.errors import BadInput, Forbidden, PastLimit, UnsupportedFormat
 from kg.settings import CORS_ORIGINS, MAX_BODY_MB, Settings
 from kg.tokens import Tokens
-from kg_server.chunked import read_chunked
 from kg_server.routing import Route
 from kg_server.wire import Environ, Headers
 
@@ -98,12 +97,11 @@ class Admission:
 
     def _read_body(self, environ: Environ) -> bytes:
         limit, declared = self._max_mb << 20, int(environ.get("CONTENT_LENGTH") or 0)
-        if "HTTP_TRANSFER_ENCODING" in environ:
-            body = read_chunked(environ, limit)
-        else:
-            body = environ["wsgi.input"].read(declared) if declared <= limit else None
-        if body is None:
+        if declared > limit:
             raise self._too_large()
+        body: bytes = environ["wsgi.input"].read(
+            limit + 1 if "HTTP_TRANSFER_ENCODING" in environ else declared
+        )
         # The first half of an N-Triples document is a valid document, and must not be taken for the whole.
         if len(body) < declared:
             raise BadInput(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 from urllib.parse import parse_qs
 
-from flask import Flask, Response, request
+from flask import Flask, Request, Response, request
 from werkzeug.wsgi import ClosingIterator
 
 from kg.errors import BadInput
@@ -16,10 +16,19 @@ from kg_server.compression import compressed
 from kg_server.monitoring import Monitor
 from kg_server.problems import problem_reply
 from kg_server.routing import Context, OwnPath, Route, load_routes, read_body, read_query
-from kg_server.wire import Environ, Headers, Reply, json_reply
+from kg_server.wire import FORM, Environ, Headers, Reply, body_of, check_parameters, json_reply
 
-#: A body of known length up to this is handed over in one piece, which granian sends much faster.
+#: A body of known length up to this is handed over in one piece, which is sent much faster.
 _ONE_PIECE = 1 << 20
+
+
+class _BoundedRequest(Request):
+    @property
+    def want_form_data_parsed(self) -> bool:
+        """Werkzeug bounds the parts of a multipart form, but not the fields of a plain one."""
+        if self.mimetype == FORM:
+            check_parameters(body_of(self.environ))
+        return super().want_form_data_parsed
 
 
 class Application:
@@ -29,6 +38,7 @@ class Application:
         self._monitor = Monitor(graph)
         self._direct = {(entry.method, entry.path): entry for entry in load_routes() if entry.direct}
         self._flask = Flask(__name__, static_folder=None)
+        self._flask.request_class = _BoundedRequest
         self._flask.config["MAX_FORM_MEMORY_SIZE"] = graph.settings[MAX_BODY_MB] << 20
         # An identifier in a path may hold two slashes, as a URL does.
         self._flask.url_map.merge_slashes = False

@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 import click
+import msgspec
 from rich.console import Console
 from rich.progress import track
 
@@ -16,6 +17,8 @@ from kg_server.client import Client
 
 # Small enough that other writers, such as moving units, wait for less than a second.
 _BATCH = 1000
+#: Detailed outlines end a batch early, to stay within the values that one request may hold.
+_BATCH_POINTS = GeoFeature.json_values // 12
 
 
 @dataclass
@@ -30,14 +33,18 @@ class Upload:
 
     def send(self, features: Iterable[tuple[str, GeoFeature]], total: int | None = None) -> None:
         waiting: dict[str, list[GeoFeature]] = defaultdict(list)
+        points: Counter[str] = Counter()
         console = Console(stderr=True)
         try:
             for kind, feature in track(
                 features, "Importing", total, console=console, transient=True, disable=not console.is_terminal
             ):
-                waiting[kind].append(feature)
-                if len(waiting[kind]) == _BATCH:
+                size = msgspec.json.encode(feature.geometry).count(b"[")
+                if len(waiting[kind]) == _BATCH or (waiting[kind] and points[kind] + size > _BATCH_POINTS):
                     self._post(kind, waiting.pop(kind))
+                    del points[kind]
+                waiting[kind].append(feature)
+                points[kind] += size
             for kind, batch in waiting.items():
                 self._post(kind, batch)
         except TocsinError as error:

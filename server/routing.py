@@ -15,6 +15,7 @@ from kg.access import Caller, Role
 from kg.errors import BadInput, NotAcceptable
 from kg.graph import KnowledgeGraph
 from kg_server import routes
+from kg_server.json_limits import check_json
 from kg_server.wire import JSON, Environ, preferred
 
 __all__ = [
@@ -128,8 +129,11 @@ def read_body(model: type[Model]) -> Model:
 
 
 def parse_body(model: type[Model], data: bytes, what: str = "The body") -> Model:
+    """The one way to read a caller's JSON in the server's process."""
+    data = data.removeprefix(b"\xef\xbb\xbf")
+    check_json(data, model, what)
     try:
-        return model.model_validate_json(data.removeprefix(b"\xef\xbb\xbf"))
+        return model.model_validate_json(data)
     except ValidationError as error:
         raise _bad_input(what, error) from None
 
@@ -155,7 +159,9 @@ def negotiate(offered: Sequence[str]) -> str:
 
 def _bad_input(what: str, error: ValidationError) -> BadInput:
     faults = [
-        f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" if fault["loc"] else fault["msg"]
-        for fault in error.errors()[:5]
+        f"{'.'.join(str(step)[:80] for step in fault['loc'])}: {fault['msg']}"
+        if fault["loc"]
+        else fault["msg"]
+        for fault in error.errors(include_url=False, include_context=False, include_input=False)[:5]
     ]
     return BadInput(f"{what} is not valid. {'; '.join(faults)}.")

@@ -1,5 +1,6 @@
 """Runs the app on granian: a supervisor, and one process that holds the store."""
 
+import asyncio
 import gc
 import ipaddress
 import logging
@@ -12,7 +13,7 @@ import threading
 import time
 from collections.abc import Callable
 from multiprocessing import util
-from typing import Any
+from types import FrameType
 
 from granian import Granian
 from granian.constants import HTTPModes, Interfaces
@@ -20,8 +21,10 @@ from granian.log import LogLevels
 
 from kg.errors import Forbidden, TocsinError, Unavailable
 from kg.graph import KnowledgeGraph
-from kg.settings import MAX_STREAMS, QUEUE_LENGTH, Settings
+from kg.settings import Settings
 from kg_server.app import Application
+from kg_server.events import end_streams
+from kg_server.gateway import Gateway
 
 _GRACE_SECONDS = 10
 _QUERY_GRACE_SECONDS = 2
@@ -32,21 +35,20 @@ def serve(open_graph: Callable[[], KnowledgeGraph], host: str, port: int, settin
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     # The app is handed to its process as a closure.
     multiprocessing.set_start_method("fork", force=True)
-    # Every queue and stream can be full with threads left over to refuse the rest.
-    threads = settings[MAX_STREAMS] + 3 * settings[QUEUE_LENGTH] + 32
     server = Granian(
         "tocsin",
         address,
         port,
-        interface=Interfaces.WSGI,
+        interface=Interfaces.ASGINL,
         http=HTTPModes.http1,
         websockets=False,
-        blocking_threads=threads,
         backpressure=4096,
         workers_kill_timeout=_GRACE_SECONDS,
         log_level=LogLevels.critical,
     )
-    server.serve(target_loader=lambda: _start(open_graph, address, port), wrap_loader=False)
+    server.serve(
+        target_loader=lambda: Gateway(_start(open_graph, address, port), settings), wrap_loader=False
+    )
 
 
 def _free_address(host: str, port: int) -> str:
@@ -80,7 +82,8 @@ def _start(open_graph: Callable[[], KnowledgeGraph], address: str, port: int) ->
     # A write makes tuples by the thousand and hardly a cycle, so the collector would mostly find nothing.
     gc.freeze()
     gc.set_threshold(50_000)
-    _end_streams_on_signal(graph)
+    # granian sets its signal handlers after this returns, and before its event loop runs.
+    asyncio.get_event_loop().call_soon(_end_streams_on_signal, graph)
     shown = f"[{address}]" if ":" in address else address
     print(f"Tocsin is serving at http://{shown}:{port}/", flush=True)
     return app
@@ -89,18 +92,25 @@ def _start(open_graph: Callable[[], KnowledgeGraph], address: str, port: int) ->
 def _end_streams_on_signal(graph: KnowledgeGraph) -> None:
     """granian waits for open responses before it stops, and an event stream would never end."""
 
-    def watch(receiver: socket.socket, _sender: Any) -> None:
-        receiver.recv(1)
+    def watch() -> None:
+        signalled.wait()
         graph.feed.close()
+        end_streams(graph)
         # A query that is still running by then gets 503, rather than being killed along with the server.
         time.sleep(_QUERY_GRACE_SECONDS)
         graph.followers.close()
         graph.exports.pool.close()
 
-    receiver, sender = socket.socketpair()
-    sender.setblocking(False)
-    signal.set_wakeup_fd(sender.fileno())
-    threading.Thread(target=watch, args=(receiver, sender), daemon=True).start()
+    def handle(number: int, frame: FrameType | None) -> None:
+        signalled.set()
+        if callable(handler := handlers[number]):
+            handler(number, frame)
+
+    signalled = threading.Event()
+    handlers = {int(number): signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    for number in handlers:
+        signal.signal(number, handle)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _end_with_supervisor() -> None:

@@ -47,8 +47,7 @@ class Parameters(dict[str, list[str]]):
     """The values of a query string or a form, by name."""
 
     def read(self, encoded: bytes) -> "Parameters":
-        if encoded.count(b"&") > _MAX_PARAMETERS:
-            raise BadInput(f"The request is past the limit of {_MAX_PARAMETERS:,} parameters.")
+        check_parameters(encoded)
         for pair in filter(None, encoded.split(b"&")):
             name, _, value = pair.partition(b"=")
             key = _unquoted(name, "A parameter's name")
@@ -68,6 +67,11 @@ class Parameters(dict[str, list[str]]):
         if value is not None and value.lower() not in _TRUTH:
             raise BadInput(f"The parameter {name} takes true or false, not {value[:40]!r}.")
         return default if value is None else _TRUTH[value.lower()]
+
+
+def check_parameters(encoded: bytes) -> None:
+    if encoded.count(b"&") > _MAX_PARAMETERS:
+        raise BadInput(f"The request is past the limit of {_MAX_PARAMETERS:,} parameters.")
 
 
 def query_string(environ: Environ) -> Parameters:
@@ -146,7 +150,7 @@ class _Streamed:
         try:
             yield from self._spool
         except TocsinError as error:
-            # No parser takes this line, and raising makes granian drop the connection without the last chunk.
+            # No parser takes this line, and raising makes the gateway drop the connection without the last chunk.
             yield f'\n\0"INCOMPLETE: {error.detail}\n'.encode()
             raise
 

@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -195,6 +195,9 @@ class FeatureFields(Body):
 class GeoFeature(BaseModel):
     """A GeoJSON feature."""
 
+    #: The JSON values that one request may hold. A point takes three.
+    json_values: ClassVar[int] = 3_000_000
+
     type: Literal["Feature", "feature", "FEATURE"] = "Feature"
     id: str | int | float | None = None
     geometry: dict[str, Any] | None = None
@@ -204,8 +207,10 @@ class GeoFeature(BaseModel):
 class GeoCollection(BaseModel):
     """A GeoJSON feature collection."""
 
+    json_values: ClassVar[int] = GeoFeature.json_values
+
     type: Literal["FeatureCollection"] = "FeatureCollection"
-    features: list[GeoFeature]
+    features: list[GeoFeature] = Field(max_length=200_000, fail_fast=True)
 
 
 class MatrixRow(Body):

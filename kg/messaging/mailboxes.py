@@ -10,6 +10,7 @@ from typing import Literal
 from urllib.parse import quote
 
 from kg.messaging.message import Message
+from kg.store.commit import Commit
 from kg.store.view import View
 from kg.terms import literal
 from kg.vocab import MSG
@@ -59,6 +60,12 @@ def keys(message: Message) -> Iterator[str]:
         yield _key(box.lane(state), message.sequence)
         if message.revision != message.sequence:
             yield _key(box.lane(CHANGED), message.revision)
+
+
+def lanes_filed(commit: Commit) -> set[str]:
+    """The lanes in which a commit files a message."""
+    filed = MSG.filedAt
+    return {key[1:].rpartition(" ")[0] for _, predicate, key, _ in commit.delta.added if predicate == filed}
 
 
 def next_place(view: View) -> int:

@@ -16,7 +16,7 @@ class Batch(BaseModel):
 
 
 class OpenDataBatch(BaseModel):
-    rows: list[OpenDataRow] = Field(max_length=MOST_IN_A_BATCH)
+    rows: list[OpenDataRow] = Field(max_length=MOST_IN_A_BATCH, fail_fast=True)
 
 
 class Page(BaseModel):

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from kg.access import Caller, Role
 from kg.store.commit import Commit
-from kg_server.events import EVENTS, Event, event_stream, last_event_id
+from kg_server.events import EVENTS, Event, Interest, event_stream, last_event_id
 from kg_server.routing import JSON, Context, negotiate, route
 
 #: A page ends with the commit that takes it past so many quads.
@@ -52,7 +52,11 @@ def changes(context: Context, query: Since) -> Response | dict[str, Any]:
             if shown := _shown(commit, context.caller, query.delta):
                 yield reached, "commit", shown
 
-    return event_stream(context, poll)
+    return event_stream(context, poll, Interest(_graphs_changed, context.caller.sees))
+
+
+def _graphs_changed(commit: Commit) -> set[str]:
+    return {*commit.header.graphs, *(graph for graph, _ in commit.delta.erased)}
 
 
 def _shown(commit: Commit, caller: Caller, with_delta: bool) -> dict[str, Any] | None:

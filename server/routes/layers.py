@@ -39,7 +39,9 @@ class Import(BaseModel):
 
 class Pruning(BaseModel):
     source: Name
-    keep: list[str] = Field(description="The ids of the source's features that stay.")
+    keep: list[str] = Field(
+        max_length=3_000_000, fail_fast=True, description="The ids of the source's features that stay."
+    )
 
 
 @route("GET", "/api/v1/map", Role.READER)

@@ -11,7 +11,7 @@ from kg.access import Role
 from kg.errors import BadInput
 from kg.messaging.draft import Draft
 from kg.messaging.envelopes.model import Format
-from kg.messaging.mailboxes import LAST_PLACE, Mailbox
+from kg.messaging.mailboxes import ALL, CHANGED, LAST_PLACE, Mailbox, lanes_filed
 from kg.messaging.message import Answer, Confidentiality, Criticality, Message, State, Status
 from kg.messaging.translating import in_full
 from kg.translation.results import Style
@@ -23,7 +23,7 @@ from kg_server.envelopes import (
     envelope_response,
     is_envelope,
 )
-from kg_server.events import EVENTS, Event, event_stream, last_event_id
+from kg_server.events import EVENTS, Event, Interest, event_stream, last_event_id
 from kg_server.routes.translate import TranslateRequest
 from kg_server.routing import JSON, Context, json_response, negotiate, read_body, route
 
@@ -225,4 +225,4 @@ def _follow(context: Context, box: Mailbox, query: MailboxQuery) -> Response:
                 if message:
                     yield number, event, message.to_json(box.reader)
 
-    return event_stream(context, poll)
+    return event_stream(context, poll, Interest(lanes_filed, {box.lane(ALL), box.lane(CHANGED)}.__contains__))

@@ -4,7 +4,7 @@ from pathlib import PurePosixPath
 from typing import Annotated, Any
 
 from flask import Response, request
-from pydantic import BaseModel, Field, TypeAdapter, ValidationError, WithJsonSchema
+from pydantic import BaseModel, Field, RootModel, WithJsonSchema
 
 from kg.access import Role
 from kg.errors import BadInput
@@ -13,7 +13,7 @@ from kg.modules.catalog import CATALOG, write_catalog
 from kg.modules.document import Upload
 from kg.modules.pull import ENDINGS
 from kg.terms import iri
-from kg_server.routing import Context, negotiate, route
+from kg_server.routing import Context, negotiate, parse_body, route
 
 _MEDIA_TYPES = list(dict.fromkeys(ENDINGS.values()))
 
@@ -68,10 +68,7 @@ def push_modules(context: Context, query: PushOptions) -> dict[str, Any]:
         raise BadInput("Send the files as multipart/form-data, in parts named files.")
     notes = [FileNote(name=(file.filename or "upload")[-1000:], graph=query.graph) for file in files]
     if manifest := request.form.get("manifest"):
-        try:
-            notes = TypeAdapter(list[FileNote]).validate_json(manifest)
-        except ValidationError:
-            notes = []
+        notes = parse_body(RootModel[list[FileNote]], manifest.encode(), "The manifest").root
         if len(notes) != len(files):
             raise BadInput("The manifest must be a JSON list with one note for each file.")
     uploads = [

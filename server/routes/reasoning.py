@@ -1,6 +1,5 @@
 """Proofs, the rules, and SQWRL."""
 
-from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 from typing import Any
@@ -10,7 +9,11 @@ from pydantic import BaseModel, Field
 
 from kg.access import Role
 from kg.formats.text import decode_text
+from kg.settings import DISK_RESERVE_MB
+from kg.sparql.answer import Answer
+from kg.sparql.spool import Spool
 from kg_server.routing import Context, negotiate, read_body, route
+from kg_server.wire import Reply, answer_reply, can_abort
 
 _RESULTS = [
     "application/sparql-results+json",
@@ -48,15 +51,18 @@ def rules(context: Context) -> dict[str, Any]:
 
 
 @route("GET", "/api/v1/rules/prolog", Role.READER, produces=[_PROLOG])
-def prolog(context: Context) -> Response:
+def prolog(context: Context) -> Reply:
     """Write the open graphs' facts as oav/3, with the rules, for SWI-Prolog."""
+    graph = context.graph
 
-    def pages() -> Iterator[bytes]:
-        with closing(context.graph.prolog()) as lines:
+    def write(spool: Spool) -> None:
+        with closing(graph.prolog()) as lines:
             while page := list(islice(lines, 1000)):
-                yield "".join(page).encode()
+                spool.write("".join(page).encode())
 
-    return Response(pages(), mimetype=_PROLOG)
+    # Written at the reader's pace, it would hold a state of the store, and SQLite's WAL could not be reset.
+    spool = Spool(graph.folder.indexes, graph.settings[DISK_RESERVE_MB])
+    return answer_reply(Answer(_PROLOG, spool.fill(write, whole=not can_abort(context.environ))))
 
 
 @route("GET", "/api/v1/sqwrl", Role.READER, produces=_RESULTS)
