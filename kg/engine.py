@@ -1,5 +1,6 @@
 """The engine: one log, the indexes that follow it, and the one way to write. It knows no domain."""
 
+import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack, suppress
@@ -10,7 +11,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from kg.access import LOCAL, Caller
-from kg.errors import BadInput, Unavailable, UnusableFolder
+from kg.errors import BadInput, OutcomeUnknown, Unavailable, UnusableFolder
 from kg.index.followers import Followers
 from kg.reasoning.catalogue import worth_listing
 from kg.reasoning.explanation import Proof, explain
@@ -18,6 +19,7 @@ from kg.reasoning.program import Program
 from kg.reasoning.prolog import prolog_program
 from kg.reasoning.sqwrl import Table, answer_in_worker
 from kg.reasoning.stored import RuleInfo
+from kg.scrubber import Scrubber
 from kg.settings import PARSE_WORKERS, REACH_SECONDS, Settings
 from kg.sparql.endpoint import Endpoint
 from kg.sparql.export import Exports
@@ -47,10 +49,13 @@ class Engine:
         self.folder = Folder(Path(folder).resolve())
         self.settings = Settings(settings, self.folder.path)
         self.plain = plain
+        #: For each thread, a commit of its own that the index had no room for.
+        self._unshown: dict[int, int] = {}
         self.folder.prepare()
         with ExitStack() as opened:
             opened.enter_context(self.folder.lock())
-            self.log = open_log(self.folder, self.settings)
+            self.folder.drop_drafts()
+            self.log = open_log(self.folder, self.settings, owner=True)
             opened.callback(self.log.close)
             self._check_mode()
             self.tokens = Tokens(self.log)
@@ -63,11 +68,22 @@ class Engine:
             opened.callback(self._facts.close)
             self.feed = self._index.feed
             opened.callback(self.feed.close)
-            self.followers = Followers(self.folder.path, self.feed, self.settings, plain)
-            self.upkeep = Upkeep(self.folder, self.log, self._index, self.followers, self.settings)
+            self.scrubber = Scrubber()
+            opened.callback(self.scrubber.close)
+            self.followers = Followers(self.folder.path, self.feed, self.scrubber, self.settings, plain)
+            self.upkeep = Upkeep(
+                self.folder, self.log, self._index, self.followers, self.scrubber, self.settings
+            )
             opened.callback(self.upkeep.close)
             opened.callback(self.followers.close)
             self.writer = Writer(self._index, self.log, self.feed, self.settings)
+            opened.callback(self.writer.close)
+            #: Each says what is wrong with its part now, if anything. A service adds its own.
+            self.monitors: list[Callable[[], list[str]]] = [
+                self.upkeep.problems,
+                self.writer.problems,
+                self.followers.problems,
+            ]
             self.log.follow(self._index.catch_up)
             self.sparql = Endpoint(
                 self.followers, self.parsers, self.writer, self.log, self.folder.indexes, self.settings
@@ -88,6 +104,10 @@ class Engine:
         since = self._index.behind_since
         return self.log.stale_for if since is None else time.monotonic() - since
 
+    def problems(self) -> list[str]:
+        """What keeps this node from recording or answering, and any damage to its log. It quotes no data."""
+        return list(dict.fromkeys(problem for monitor in self.monitors for problem in monitor()))
+
     def reach(self, commit: int) -> None:
         """Waits until this node shows a commit that another node has acknowledged."""
         if commit > self.commit and not self.feed.wait(commit - 1, self.settings[REACH_SECONDS]):
@@ -98,6 +118,12 @@ class Engine:
 
     def read(self) -> AbstractContextManager[View]:
         """One consistent state, for look-ups in this process. Writers are not held up."""
+        if self._unshown and (own := self._unshown.pop(threading.get_ident(), 0)) > self.commit:
+            # A service reads its answer back, and would say that what it has just recorded does not exist.
+            raise OutcomeUnknown(
+                f"Commit {own} is in the log and is kept, but this node cannot show it until its index catches up.",
+                commit=own,
+            )
         return self._facts.read()
 
     def write(
@@ -111,7 +137,10 @@ class Engine:
         composed: bool = False,
     ) -> Receipt:
         """Validates a change, reasons over it and syncs it to the log, or raises and changes nothing."""
-        return self.writer.submit(Request(change, caller, message, dry_run, inspect, composed))
+        receipt = self.writer.submit(Request(change, caller, message, dry_run, inspect, composed))
+        if receipt.commit > self.commit:
+            self._unshown[threading.get_ident()] = receipt.commit
+        return receipt
 
     def erase(
         self,
@@ -181,7 +210,7 @@ class Engine:
             yield from prolog_program(view, self._index.rules)
 
     def back_up(self, path: str | PathLike[str]) -> int:
-        """Writes all that the store holds to a new file, while writes go on. Returns the file's last commit."""
+        """Writes all that the store holds to a new, verified file, while writes go on. Returns its last commit."""
         with suppress(Unavailable):
             self.log.refresh()
         return self.log.back_up(Path(path))

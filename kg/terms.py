@@ -170,7 +170,7 @@ def parse_term(text: str) -> str:
 
 def canonical(term: str) -> str:
     """The term as SPARQL results show it: `"01"^^xsd:int` is `"1"^^xsd:integer`."""
-    if _XSD_MARK not in term or _ALREADY_CANONICAL.fullmatch(term):
+    if _XSD_MARK not in term or term[0] != '"' or _ALREADY_CANONICAL.fullmatch(term):
         return term
     if (double := _PLAIN_DOUBLE.fullmatch(term)) and repr(float(double[1])) == double[1]:
         return term

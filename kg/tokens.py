@@ -85,6 +85,13 @@ class Tokens:
             time.sleep(_LEASE)
         return secret
 
+    def guard(self) -> bool:
+        """Keeps a store that has lost all its tokens from taking every caller for an admin. False if it has one."""
+        if lost := not self._log.record_keys(_KIND):
+            now = timestamp(datetime.now(UTC))
+            self._put(_digest(secrets.token_hex()), Token("lost", Role.READER, None, [], now, now))
+        return lost
+
     def active(self) -> list[Token]:
         return sorted(self._active().values(), key=lambda token: token.name)
 

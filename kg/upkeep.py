@@ -8,14 +8,19 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from typing import TypeVar
 
+from kg.errors import DamagedIndex, DamagedLog, TocsinError
 from kg.index.followers import Followers
 from kg.index.query_index import build_checkpoint, merge_checkpoint
+from kg.scrubber import Scrubber
 from kg.settings import DISK_RESERVE_MB, RETENTION_DAYS, Settings
 from kg.store import recovery, tables
 from kg.store.commit import Commit, timestamp
+from kg.store.facts import BEING_REBUILT
 from kg.store.folder import Folder
 from kg.store.log import Log
 from kg.store.snapshots import take_snapshot
+from kg.store.tables import HOW_TO_MEND
+from kg.store.verification import Findings, verify_file
 from kg.workers.worker import Worker
 from kg.write.tracker import Tracker
 
@@ -44,7 +49,13 @@ _UNCAPPED_MB = 1 << 20
 
 class Upkeep:
     def __init__(
-        self, folder: Folder, log: Log, index: Tracker, followers: Followers, settings: Settings
+        self,
+        folder: Folder,
+        log: Log,
+        index: Tracker,
+        followers: Followers,
+        scrubber: Scrubber,
+        settings: Settings,
     ) -> None:
         self._folder = folder
         self._log = log
@@ -57,11 +68,16 @@ class Upkeep:
         self._worker = Worker(_UPKEEP_SLOT, _UNCAPPED_MB)
         self._one_job = threading.RLock()
         self._wanted = threading.Event()
-        self._closing = self._damaged = False
+        self._closing = self._damaged = self._query_indexes_suspect = False
+        self._log_damage = self._failure = ""
+        self._scrubber = scrubber
         self._scrubbing = threading.Condition()
         self._scrubbed = folder.scrubbed()
         index.feed.subscribe(self._notice)
         index.on_trouble = self._trouble
+        log.on_damage = self._suspect_log
+        scrubber.watch(folder.log, verify_file, self._log_checked, at_once=True)
+        scrubber.watch(folder.facts, recovery.is_sound, lambda sound: self._trouble(not sound))
         self._wanted.set()
         self._thread = threading.Thread(target=self._run, name="upkeep", daemon=True)
         self._thread.start()
@@ -73,6 +89,15 @@ class Upkeep:
         while self._thread.is_alive():
             self._worker.retire()
             self._thread.join(0.1)
+
+    def problems(self) -> list[str]:
+        found = [self._log_damage] if self._log_damage else []
+        failure = self._failure and f" The last try failed: {self._failure}"
+        if self._damaged:
+            found.append(f"The exact index is damaged, and is being built again from the log.{failure}")
+        elif self._index.behind_since is not None:
+            found.append(f"The exact index is behind the log, so reads may miss the latest commits.{failure}")
+        return found
 
     def await_scrubbed(self, commit: int, seconds: float) -> bool:
         """Waits until no file of this node holds what was erased up to that commit."""
@@ -87,6 +112,10 @@ class Upkeep:
                 covered = tables.snapshot_number(db)
             following = self._log.oldest(after=covered)
             if following and (following.time < horizon or self._feed.number - covered > _SNAPSHOT_EVERY):
+                # The snapshot takes the place of commits, so damage that it copied could never be undone.
+                if not self._in_worker(recovery.is_sound, self._folder.facts):
+                    self._trouble(damaged=True)
+                    raise DamagedIndex(BEING_REBUILT)
                 self._in_worker(take_snapshot, self._folder.path)
             return self._log.drop_history(horizon)
 
@@ -101,13 +130,35 @@ class Upkeep:
         self._damaged |= damaged
         self._wanted.set()
 
+    def _suspect_log(self, error: DamagedLog) -> None:
+        self._log_damage = self._log_damage or error.detail
+        self._scrubber.suspect(self._folder.log)
+
+    def _log_checked(self, findings: Findings) -> None:
+        damage = findings.damage()
+        if damage and self._folder.shared_log():
+            self._log_damage = (
+                f"This node's copy of the log is damaged, and is being made again. {' '.join(damage)}"
+            )
+            _logger.warning("%s", self._log_damage)
+            if self._log.renew():
+                self._log_damage = ""
+                self._followers.reopen()
+                self._wanted.set()
+        elif damage:
+            if (problem := f"The log is damaged. {' '.join(damage)} {HOW_TO_MEND}") != self._log_damage:
+                _logger.error("%s", problem)
+            self._log_damage = problem
+        else:
+            self._log_damage = ""
+            self._log.add_checksums()
+
     def _run(self) -> None:
-        round_at = check_at = time.monotonic() + _FIRST_ROUND
-        failure = ""
+        round_at = time.monotonic() + _FIRST_ROUND
         while True:
             load_ends = self._loaded_at + _BULK_PAUSE
             wake_at = min(round_at, load_ends) if load_ends > time.monotonic() else round_at
-            self._wanted.wait(_RETRY_SECONDS if failure else max(wake_at - time.monotonic(), 0))
+            self._wanted.wait(_RETRY_SECONDS if self._failure else max(wake_at - time.monotonic(), 0))
             self._wanted.clear()
             if self._closing:
                 return
@@ -115,24 +166,26 @@ class Upkeep:
                 with self._one_job:
                     self._mend()
                     self._merge_after_load()
-                    if time.monotonic() >= check_at:
-                        check_at = time.monotonic() + _DAY
-                        self._trouble(damaged=not self._in_worker(recovery.is_sound, self._folder.facts))
-                    elif time.monotonic() >= round_at:
+                    if time.monotonic() >= round_at:
                         round_at = time.monotonic() + _ROUND
                         self._tidy()
-                failure = ""
+                self._failure = ""
             except Exception as error:
-                if not self._closing and failure != repr(error):
+                failure = error.detail if isinstance(error, TocsinError) else f"{type(error).__name__}."
+                if not self._closing and failure != self._failure:
                     _logger.error("Upkeep failed, and will be tried again: %s", error)
-                failure = repr(error)
+                self._failure = failure
 
     def _mend(self) -> None:
         if self._damaged:
             _logger.warning("The exact index is damaged. It is being built again from the log.")
             self._index.replace(self._in_worker(recovery.rebuilt_alone, self._folder), same_content=False)
-            self._damaged = False
+            self._damaged, self._query_indexes_suspect = False, True
         self._index.catch_up()
+        if self._query_indexes_suspect:
+            # They may have been built from the damaged file.
+            self._renew_query_indexes()
+            self._query_indexes_suspect = False
         with self._log.reading() as db:
             erasure = tables.last_erasure(db)
         if self._scrubbed < erasure <= self._feed.number:

@@ -9,15 +9,16 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from kg.engine import Engine
-from kg.errors import Gone, Unavailable
+from kg.errors import DamagedIndex, DamagedLog, Gone, StorageFull, TocsinError, Unavailable
 from kg.incidents.catalogue import LayerKind, layer_kinds
 from kg.incidents.geometry import Box, Position, read_geometry
 from kg.incidents.hours import read_moment, with_zone
-from kg.incidents.index import INCIDENT, UNIT, Entry, SpatialIndex
+from kg.incidents.index import BEING_REBUILT, INCIDENT, UNIT, Entry, SpatialIndex, is_sound
 from kg.incidents.models import FeatureFields
 from kg.incidents.records import INC, first, plain, stored_fields, wkt_of
 from kg.store import commit as log
-from kg.store.connections import Connections
+from kg.store.connections import Connections, is_damage, is_full, remove_database
+from kg.store.recovery import CHECKED_AT_START
 from kg.store.view import View
 from kg.vocab import DCTERMS, ECU, GEO, TYPE
 
@@ -74,7 +75,12 @@ class IndexFollower:
         #: None while the index must find out from its own file and the log what it has missed.
         self._backlog: _Backlog | None = None
         self._applied = log.START
+        #: Whether the file must be made anew, and why the last update failed.
+        self._damaged, self._failure = False, ""
+        self._file: int | None = None
         engine.feed.subscribe(self._on_commit)
+        engine.monitors.append(self._problems)
+        engine.scrubber.watch(self._path, is_sound, self._checked)
         self._thread = threading.Thread(target=self._run, name="spatial index", daemon=True)
         self._thread.start()
         engine.resources.callback(self._close)
@@ -83,17 +89,32 @@ class IndexFollower:
     def read(self) -> Iterator[tuple[SpatialIndex, View]]:
         """The index, which holds every acknowledged commit, and a view that is no older."""
         self.update()
-        with self._connections.lend("DEFERRED") as db, self._engine.read() as view:
-            yield SpatialIndex(db), view
+        with self._lend("DEFERRED") as index, self._engine.read() as view:
+            yield index, view
 
     def update(self) -> None:
         if not self._updating.acquire(timeout=_PATIENCE_SECONDS):
             raise Unavailable("The map's spatial index is being built. Try again in a moment.")
         try:
+            try:
+                self._update()
+            except DamagedIndex:
+                if not self._damaged:
+                    raise
+                self._update()
+            self._failure = ""
+        except Exception as error:
+            self._failure = error.detail if isinstance(error, TocsinError) else f"{type(error).__name__}."
+            raise
+        finally:
+            self._updating.release()
+
+    def _update(self) -> None:
+        try:
             with self._noting:
                 backlog = self._backlog
                 self._backlog = None if backlog is None else _Backlog(backlog.position)
-            if backlog is None:
+            if backlog is None or self._damaged or self._file != self._file_in_place():
                 self._recover()
             elif backlog.position != self._applied:
                 self._apply(backlog)
@@ -101,8 +122,38 @@ class IndexFollower:
             with self._noting:
                 self._backlog = None
             raise
-        finally:
-            self._updating.release()
+
+    def _problems(self) -> list[str]:
+        if self._failure:
+            return [f"The map's spatial index cannot be updated. {self._failure}"]
+        return [BEING_REBUILT] if self._damaged else []
+
+    def _checked(self, sound: bool) -> None:
+        # While the file is being made, it is not whole yet.
+        if not sound and self._file is not None:
+            self._on_damage()
+
+    def _on_damage(self) -> None:
+        self._damaged = True
+
+    def _file_in_place(self) -> int | None:
+        try:
+            return self._path.stat().st_ino
+        except FileNotFoundError:
+            return None
+
+    @contextmanager
+    def _lend(self, begin: str | None) -> Iterator[SpatialIndex]:
+        try:
+            with self._connections.lend(begin) as db:
+                yield SpatialIndex(db, self._on_damage)
+        except sqlite3.DatabaseError as error:
+            if is_full(error):
+                raise StorageFull("The disk has no room for the map's spatial index to grow.") from None
+            if not is_damage(error):
+                raise
+            self._on_damage()
+            raise DamagedIndex(BEING_REBUILT) from None
 
     def _on_commit(self, commit: log.Commit | None) -> None:
         with self._noting:
@@ -115,11 +166,11 @@ class IndexFollower:
         while not self._closing.wait(_PAUSE_SECONDS):
             try:
                 self.update()
-            except Unavailable:
+            except (Unavailable, StorageFull):
                 continue
             except Exception:
                 _logger.exception("The spatial index could not be updated")
-                self._closing.wait(30 * _PAUSE_SECONDS)
+                self._closing.wait(5 * _PAUSE_SECONDS)
 
     def _close(self) -> None:
         self._closing.set()
@@ -134,27 +185,32 @@ class IndexFollower:
         if self._applied == head:
             return
         missed = _Backlog(head, kinds_changed=True)
-        if 0 < self._applied.number < head.number and self._engine.log.leads_from(self._applied):
-            try:
+        try:
+            if 0 < self._applied.number < head.number and self._engine.log.leads_from(self._applied):
                 missed = self._replay(head)
-            except Gone:
-                _logger.info("The log no longer leads from the spatial index, which is built again.")
+        except (Gone, DamagedLog):
+            _logger.info("The log no longer leads from the spatial index, which is built again.")
         self._apply(missed)
 
     def _open(self) -> log.Position:
-        try:
-            return self._stored_position()
-        except sqlite3.DatabaseError as error:
-            _logger.warning("The spatial index cannot be read (%s), and is built again.", error)
+        found = self._file_in_place()
+        if found != self._file:
             self._connections.close()
-            for path in self._path.parent.glob(f"{_FILE}*"):
-                path.unlink()
-            return self._stored_position()
-
-    def _stored_position(self) -> log.Position:
-        with self._connections.lend() as db:
-            SpatialIndex(db).create()
-            return SpatialIndex(db).position
+            # A larger file is left to the scrubber.
+            if found and self._path.stat().st_size <= CHECKED_AT_START and not is_sound(self._path):
+                self._damaged = True
+        if self._damaged or not found:
+            if found:
+                _logger.warning("The spatial index is damaged. It is being built again.")
+            self._file = None
+            self._connections.close()
+            self._path.parent.mkdir(exist_ok=True)
+            remove_database(self._path)
+            self._damaged = False
+        with self._lend(None) as index:
+            index.create()
+            self._file = self._file_in_place()
+            return index.position
 
     def _replay(self, head: log.Position) -> _Backlog:
         missed = _Backlog(self._applied)
@@ -167,8 +223,8 @@ class IndexFollower:
 
     def _apply(self, backlog: _Backlog) -> None:
         # The view may be ahead of the backlog. That does no harm: the later commits are applied again.
-        with self._engine.read() as view, self._connections.lend("IMMEDIATE") as db:
-            index, kinds, touched = SpatialIndex(db), layer_kinds(view).values(), set()
+        with self._lend("IMMEDIATE") as index, self._engine.read() as view:
+            kinds, touched = layer_kinds(view).values(), set()
             if backlog.kinds_changed:
                 index.clear()
             for subject in _to_look_at(index, view, backlog):

@@ -63,6 +63,12 @@ class Copies:
             self._delete(path)
         self.draft(slot)
 
+    def drop_lineage(self, slot: int) -> None:
+        """For an index that is damaged: clones share their files, and so their damage, with the checkpoint."""
+        with self.locked():
+            self.drop_checkpoints()
+            self.drop_own(slot)
+
     def drop_others(self, slots: int) -> None:
         """Drops the indexes of workers that an earlier setting had, and this one has not."""
         for path in list(self._root.glob("query-*")):

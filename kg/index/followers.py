@@ -3,11 +3,14 @@
 import logging
 import threading
 import time
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from kg.errors import TocsinError
+from kg.errors import DamagedIndex, DamagedLog, OutOfTime, PastLimit, StorageFull, TocsinError
+from kg.index import table_files
 from kg.index.copies import Copies
 from kg.index.query_index import IndexRef, catch_up
+from kg.scrubber import Scrubber
 from kg.settings import QUERY_WORKERS, Settings
 from kg.store.feed import Feed
 from kg.store.folder import Folder
@@ -18,16 +21,25 @@ _logger = logging.getLogger(__name__)
 
 _PACE = 0.5
 _SPARE_LAG = 60.0
+#: The errors that are the index's own, whatever the query.
+_OF_THE_INDEX = (DamagedIndex, DamagedLog, StorageFull)
 
 
 class Followers:
-    def __init__(self, folder: Path, feed: Feed, settings: Settings, plain: bool) -> None:
+    def __init__(self, folder: Path, feed: Feed, scrubber: Scrubber, settings: Settings, plain: bool) -> None:
         self.pool = Pool(settings[QUERY_WORKERS], settings)
         self._folder = folder
         self._copies = Copies(Folder(folder).indexes)
         self._feed = feed
         self._plain = plain
         self._closing = threading.Event()
+        #: Why each worker's index last failed to follow the log, until it succeeds.
+        self._failing: dict[Worker, str] = {}
+        #: The workers to try even if they are not running or not behind.
+        self._suspect: set[Worker] = set()
+        self.pool.on_error = self._note_error
+        self._scrubber = scrubber
+        scrubber.watch(Folder(folder).indexes, table_files.all_intact, self._checked)
         threading.Thread(target=self._follow, name="followers", daemon=True).start()
 
     def ref(self, worker: Worker) -> IndexRef:
@@ -35,8 +47,21 @@ class Followers:
         return IndexRef(str(self._folder), worker.slot, self._plain, self._feed.number, self._feed.restarts)
 
     def warm(self) -> None:
+        """Starts a worker ahead of the first query. A failure shows in `problems`, and stops nothing else."""
         with self.pool.lease() as worker:
-            worker.run(catch_up, self.ref(worker), timeout=_SPARE_LAG)
+            self._catch_up(worker)
+
+    def problems(self) -> list[str]:
+        found = [f"Queries are failing. {cause}" for cause in [*self._failing.values()]]
+        if self.pool.overloaded:
+            found.append("Queries are refused: every worker is busy, and the queue is full or too slow.")
+        return found
+
+    def reopen(self) -> None:
+        """Has each worker, once it is free, open its files anew."""
+        for worker in self.pool.workers:
+            with self.pool.borrow(worker, patience=None):
+                worker.stop()
 
     def built_at(self) -> int:
         """The commit at which the indexes were last built from scratch."""
@@ -73,14 +98,53 @@ class Followers:
             for worker in self.pool.workers if everyone else self.pool.workers[:1]:
                 if worker.running and reached[worker] < seen and self._advance(worker):
                     reached[worker] = seen
+            for worker in [*self._suspect]:
+                self._advance(worker)
 
     def _advance(self, worker: Worker) -> bool:
         with self.pool.borrow(worker, patience=0) as idle:
-            try:
-                if idle:
-                    worker.run(catch_up, self.ref(worker), timeout=_SPARE_LAG)
-            except TocsinError as error:
-                if not self._closing.is_set():
-                    _logger.warning("A query index could not follow the log: %s", error)
+            return idle and self._catch_up(worker)
+
+    def _catch_up(self, worker: Worker) -> bool:
+        try:
+            worker.run(catch_up, self.ref(worker), timeout=_SPARE_LAG)
+        except TocsinError as error:
+            crashed = isinstance(error, PastLimit)
+            cause = "A query index crashed, and is being built again." if crashed else error.detail
+            if self._closing.is_set():
                 return False
-            return idle
+            if self._failing.get(worker) != cause:
+                _logger.error("A query index could not follow the log: %s", cause)
+            elif crashed or error.status == 500:
+                # No caller's input is involved, so it is the files that keep failing.
+                worker.stop()
+                with suppress(OSError):
+                    self._copies.drop_lineage(worker.slot)
+            self._failing[worker] = cause
+            self._suspect.add(worker)
+            return False
+        self._suspect.discard(worker)
+        self._failing.pop(worker, None)
+        return True
+
+    def _note_error(self, worker: Worker, error: TocsinError) -> None:
+        if isinstance(error, _OF_THE_INDEX):
+            self._failing[worker] = error.detail
+        if isinstance(error, (*_OF_THE_INDEX, PastLimit)) or error.status in (500, 503):
+            self._suspect.add(worker)
+        if isinstance(error, PastLimit | OutOfTime):
+            self._scrubber.suspect(Folder(self._folder).indexes)
+
+    def _checked(self, intact: bool) -> None:
+        if intact or self._closing.is_set():
+            return
+        _logger.warning("A query index is damaged. All are being built again.")
+        self._failing[self.pool.workers[0]] = "A query index is damaged, and is being built again."
+        with ExitStack() as borrowed:
+            # One that is left running could make its damaged files the checkpoint again.
+            for worker in self.pool.workers:
+                borrowed.enter_context(self.pool.borrow(worker, patience=None))
+                worker.stop()
+            for worker in self.pool.workers:
+                self._copies.drop_lineage(worker.slot)
+        self._suspect.add(self.pool.workers[0])

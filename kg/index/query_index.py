@@ -1,25 +1,33 @@
 """One worker's pyoxigraph store, and how it follows the log. This runs inside the worker."""
 
 import contextlib
+import functools
 import gc
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import pyoxigraph as ox
 
-from kg.errors import Gone, Unavailable
+from kg.errors import DamagedIndex, DamagedLog, Gone
+from kg.index import table_files
 from kg.index.copies import Copies
 from kg.index.layout import places, steps
 from kg.store.commit import Position
 from kg.store.facts import BEING_REBUILT, FactReader
 from kg.store.folder import Folder
 from kg.store.log import Log
+from kg.store.statements import Fault, erasures_as_statements, faults, statements_of, unappliable
 from kg.terms import Quad, to_ox
 from kg.vocab import INTERNAL_PREFIX
 from kg.workers import link
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_DAMAGE = re.compile("Corruption|IO error|not able to find the string|invalid term buffer", re.IGNORECASE)
 _MARK = ox.NamedNode(f"{INTERNAL_PREFIX[1:]}position")
 _BRIEF_COMMITS = 50
 _BRIEF_BATCH = 2_000
@@ -44,6 +52,7 @@ class IndexRef(NamedTuple):
 
 class QueryIndex:
     store: ox.Store
+    path: Path
     _build: int
     _position: Position
     _mark: ox.Quad | None
@@ -74,7 +83,7 @@ class QueryIndex:
         return self._graphs
 
     def check_history(self, restarts: int) -> None:
-        if restarts != self._restarts and not self._log.leads_from(self._position):
+        if restarts != self._restarts and not self._is_of_this_history():
             with link.off_the_clock():
                 self._start_again()
         self._restarts = restarts
@@ -89,10 +98,16 @@ class QueryIndex:
                     self._replay(commit, on_the_clock=False)
             else:
                 self._replay(commit, on_the_clock=True)
-        except Gone:
+        except (Gone, DamagedLog):
+            # The exact index has what the log no longer gives.
             with link.off_the_clock():
                 self._start_again()
-                self._replay(commit, on_the_clock=False)
+                try:
+                    self._replay(commit, on_the_clock=False)
+                except (Gone, DamagedLog):
+                    self._copies.drop_lineage(self._slot)
+                    self._start_again()
+                    self._replay(commit, on_the_clock=False)
 
     def adopt_checkpoint(self) -> None:
         """Swaps this index for a clone of the checkpoint, if that is further on or of a later build."""
@@ -105,13 +120,6 @@ class QueryIndex:
         self.store.flush()
         self.store.optimize()
         self._share()
-
-    def repair(self) -> None:
-        """Starts from nothing: clones share their files, and so their damage, with the checkpoint."""
-        with link.off_the_clock():
-            with self._copies.locked():
-                self._copies.drop_checkpoints()
-            self._start_again()
 
     @contextlib.contextmanager
     def tentatively(self) -> Iterator["Tentative"]:
@@ -149,16 +157,18 @@ class QueryIndex:
         changes: dict[Quad, bool] = {}
         for header, delta in self._log.read(self._position.number, until):
             if delta.erased:
-                self.write(changes)
+                with _applying([*changes, *erasures_as_statements(delta.erased)], self._position.number):
+                    self.write(changes)
+                    for graph, subject in delta.erased:
+                        self._erase(graph, subject)
                 changes = {}
-                for graph, subject in delta.erased:
-                    self._erase(graph, subject)
             changes.update(steps(delta, self.plain))
             if header.number < until and len(changes) < _LARGEST_BATCH:
                 continue
             slow = on_the_clock and max(len(changes), self._unshared - _CHECKPOINT_EVERY) > _BRIEF_BATCH
             with link.off_the_clock() if slow else contextlib.nullcontext():
-                self.write(changes)
+                with _applying(changes, self._position.number):
+                    self.write(changes)
                 self._position = header.position
                 self.mark(self._position)
                 self._unshared += len(changes)
@@ -173,6 +183,8 @@ class QueryIndex:
 
     def _share(self) -> None:
         self.store.backup(str(draft := self._copies.draft(self._slot)))
+        table_files.note(self.path)
+        table_files.note(draft, same_files_as=self.path)
         with self._copies.locked():
             self._copies.publish(draft, self._build, self._position.number)
         self._unshared = 0
@@ -181,11 +193,16 @@ class QueryIndex:
         own = self._copies.own(self._slot)
         if own is None:
             return False
-        self._build, path = own
+        self._build, self.path = own
         try:
-            self.store = ox.Store(str(path))
+            if not table_files.may_open(self.path):
+                return False
+            self.store = ox.Store(str(self.path))
+            table_files.note(self.path)
             marks = list(self.store.quads_for_pattern(_MARK, _MARK, None, _MARK))
-        except (OSError, RuntimeError):
+        except (OSError, RuntimeError) as error:
+            if link.disk_full(error):
+                raise
             return False
         if not marks:
             return False
@@ -196,7 +213,15 @@ class QueryIndex:
                 self.store.remove(stale)
         self._graphs = None
         self._unflushed = self._unshared = 0
-        return self._log.leads_from(self._position)
+        return self._is_of_this_history()
+
+    def _is_of_this_history(self) -> bool:
+        try:
+            return self._log.leads_from(self._position)
+        except DamagedLog:
+            with self.facts.read() as view:
+                number, commit_id = view.position
+            return number == self._position.number and commit_id.startswith(self._position.id)
 
     def _start_again(self) -> None:
         with self._copies.locked():
@@ -207,7 +232,7 @@ class QueryIndex:
                 self._copies.publish(draft, commit, commit)
                 if not self._clone_checkpoint():
                     # The log has been replaced, and the exact index has yet to follow it.
-                    raise Unavailable(BEING_REBUILT)
+                    raise DamagedIndex(BEING_REBUILT)
 
     def _clone_checkpoint(self) -> bool:
         with contextlib.suppress(AttributeError):
@@ -241,10 +266,14 @@ def build(path: Path, facts: FactReader, plain: bool) -> int:
         position = view.position
         quads = ((s, p, o, place) for s, p, o, g in view.unrestricted().quads() for place in places(g, plain))
         for batch in _batches(quads):
-            store.bulk_extend(to_ox(batch))
+            with _applying(batch, 0):
+                store.bulk_extend(to_ox(batch))
     store.add(_mark_quad(position))
     store.flush()
     store.optimize()
+    # Closing the store ends its merging, so the files are final.
+    del store
+    table_files.note(path)
     return position.number
 
 
@@ -252,13 +281,38 @@ def build_checkpoint(ref: IndexRef) -> None:
     """Builds the index that the workers will clone, free of every string that the store no longer holds."""
     folder = Folder(Path(ref.folder))
     copies = Copies(folder.indexes)
-    commit = build(draft := copies.draft(ref.slot), FactReader(folder.facts), ref.plain)
+    try:
+        commit = build(draft := copies.draft(ref.slot), FactReader(folder.facts), ref.plain)
+    except _Unappliable as error:
+        raise error.named(folder) from None
     with copies.locked():
         copies.publish(draft, commit, commit)
 
 
-def merge_checkpoint(ref: IndexRef) -> None:
-    open_index(ref).merge_files()
+@contextlib.contextmanager
+def _applying(quads: Collection[Quad], since: int) -> Iterator[None]:
+    """Finds the statement that the parser failed on, which came after that commit."""
+    try:
+        yield
+    except (SyntaxError, MemoryError, ValueError):
+        for fault in faults(quads):
+            raise _Unappliable(fault, since) from None
+        raise
+
+
+class _Unappliable(Exception):
+    def __init__(self, fault: Fault, since: int) -> None:
+        self._fault = fault
+        self._since = since
+
+    def named(self, folder: Folder) -> DamagedLog:
+        """The error that says which commit brought the statement."""
+        with contextlib.closing(Log(folder.log)) as log, contextlib.suppress(Gone):
+            oldest = log.oldest(after=self._since)
+            for header, delta in log.read(oldest.number - 1, log.head().number) if oldest else ():
+                for fault in faults(statements_of(delta)):
+                    return unappliable("query index", header.number, fault)
+        return unappliable("query index", None, self._fault)
 
 
 def _batches(quads: Iterable[Quad]) -> Iterator[list[Quad]]:
@@ -277,22 +331,65 @@ def _position_of(mark: ox.Quad) -> Position:
 
 
 _opened: QueryIndex | None = None
+#: Only a repair, for which the server is stopped, can end this.
+_unappliable: DamagedLog | None = None
 
 
 def open_index(ref: IndexRef) -> QueryIndex:
     """This worker's index, caught up with the commit that `ref` names."""
-    global _opened
+    global _opened, _unappliable
+    if _unappliable:
+        raise DamagedLog(_unappliable.detail, **_unappliable.extra)
     # An index that fails here is let go, and opened afresh for the next task.
-    index, _opened = _opened or QueryIndex(ref), None
+    index, _opened = _opened, None
     try:
+        index = index or QueryIndex(ref)
         index.check_history(ref.restarts)
         index.reach(ref.commit)
-    except (OSError, RuntimeError):
-        index.repair()
-        index.reach(ref.commit)
+    except _Unappliable as error:
+        with link.off_the_clock():
+            _unappliable = error.named(Folder(Path(ref.folder)))
+        raise _unappliable from None
     _opened = index
     return index
 
 
+def mending(task: Callable[Concatenate[IndexRef, P], T]) -> Callable[Concatenate[IndexRef, P], T]:
+    """For a task that uses `open_index`. RocksDB finds damage only as it reads, so any task may be the one to."""
+
+    @functools.wraps(task)
+    def run(ref: IndexRef, /, *arguments: P.args, **named: P.kwargs) -> T:
+        global _opened
+        emitted = link.emitted
+        for _ in range(2):
+            try:
+                return task(ref, *arguments, **named)
+            except (OSError, RuntimeError) as error:
+                if full := link.disk_full(error):
+                    _opened = None
+                    raise full from None
+                if not (isinstance(error, OSError) or _DAMAGE.search(str(error))):
+                    raise
+                if "Too many open files" in str(error):
+                    raise
+            _opened = None
+            gc.collect()
+            with link.off_the_clock():
+                Copies(Folder(Path(ref.folder)).indexes).drop_lineage(ref.slot)
+            if link.emitted > emitted:
+                break
+        raise DamagedIndex(BEING_REBUILT)
+
+    return run
+
+
+@mending
 def catch_up(ref: IndexRef) -> None:
-    open_index(ref)
+    index = open_index(ref)
+    with link.off_the_clock():
+        table_files.note(index.path)
+
+
+@mending
+def merge_checkpoint(ref: IndexRef) -> None:
+    open_index(ref).merge_files()

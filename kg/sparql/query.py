@@ -8,7 +8,7 @@ import pyoxigraph as ox
 from kg.access import LOCAL, Caller
 from kg.errors import BadInput, NotAcceptable
 from kg.formats.sparql import check_limits, explain
-from kg.index.query_index import IndexRef, QueryIndex, open_index
+from kg.index.query_index import IndexRef, QueryIndex, mending, open_index
 from kg.sparql.answer import Ending, Output
 from kg.sparql.confinement import mentions_service, parse_without_service
 from kg.sparql.dataset import Dataset, declared_dataset, open_dataset
@@ -42,6 +42,7 @@ class Query(NamedTuple):
     triples_type: str | None = "text/turtle"
 
 
+@mending
 def serialised(ref: IndexRef, query: Query, partners: Partners | None) -> Ending:
     result = evaluate(open_index(ref), query, partners)
     if isinstance(result, ox.QueryTriples):
@@ -56,6 +57,7 @@ def serialised(ref: IndexRef, query: Query, partners: Partners | None) -> Ending
     return output.ending()
 
 
+@mending
 def as_terms(
     ref: IndexRef, query: Query, partners: Partners | None
 ) -> bool | list[dict[str, str]] | list[tuple[str, ...]]:

@@ -9,7 +9,7 @@ import pyoxigraph as ox
 from kg.access import Caller
 from kg.errors import BadInput, Conflict, PastLimit, TocsinError
 from kg.index.layout import places
-from kg.index.query_index import IndexRef, QueryIndex, open_index
+from kg.index.query_index import IndexRef, QueryIndex, mending, open_index
 from kg.sparql.confinement import mentions_service
 from kg.sparql.partners import Partners
 from kg.sparql.query import Query, evaluate
@@ -32,6 +32,7 @@ class Update(NamedTuple):
     max_triples: int
 
 
+@mending
 def evaluate_update(ref: IndexRef, update: Update) -> Change:
     index = open_index(ref)
     with index.facts.read() as view, index.tentatively() as tentative:

@@ -10,27 +10,38 @@ from kg.errors import BadInput, Conflict, MissingExtra, Unavailable
 from kg.settings import LOG, LOG_TIMEOUT, Settings
 from kg.store import tables
 from kg.store.commit import START
-from kg.store.connections import remove_database, sync
+from kg.store.connections import SQLITE_ERRORS, remove_database, sync
 from kg.store.folder import Folder, check_format
 from kg.store.log import BACKUP_MARK, Log
 from kg.store.recovery import rebuilt
+from kg.store.sqlite_version import check_sqlite
+from kg.store.verification import Findings, verify
 
 
 @contextmanager
 def opened_backup(path: Path) -> Iterator[sqlite3.Connection]:
     """Reads the whole file first, and refuses one that is cut short, damaged or of a newer format."""
+    if damage := verify_backup(path, statements=False).damage():
+        raise BadInput(f"{path} is not a whole backup made by 'tocsin backup'. {' '.join(damage)}")
+    with closing(_connect(path)) as db:
+        yield db
+
+
+def verify_backup(path: Path, statements: bool = True) -> Findings:
+    check_sqlite()
     path.open("rb").close()
-    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as db:
+    with closing(_connect(path)) as db:
         try:
             if db.execute("PRAGMA application_id").fetchall() != [(BACKUP_MARK,)]:
                 raise BadInput(f"{path} is not a backup made by 'tocsin backup'.")
-            check_format(str(db.execute("PRAGMA user_version").fetchall()[0][0]), str(path))
-            (verdict,) = db.execute("PRAGMA integrity_check(1)").fetchall()[0]
-        except sqlite3.DatabaseError as error:
-            verdict = str(error)
-        if verdict != "ok":
-            raise BadInput(f"{path} is not a whole backup made by 'tocsin backup': {verdict}.")
-        yield db
+            check_format(str(abs(db.execute("PRAGMA user_version").fetchall()[0][0])), str(path))
+        except SQLITE_ERRORS as error:
+            return Findings(structure=str(error))
+        return verify(db, statements)
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)
 
 
 def restore(path: Path, folder: Folder, settings: Settings) -> int:
@@ -56,6 +67,7 @@ def restore(path: Path, folder: Folder, settings: Settings) -> int:
                 remove_database(draft)
                 raise
             draft.replace(folder.log)
+            remove_database(draft)
             index.replace(folder.facts)
             sync(folder.log, folder.facts, folder.path)
         return tables.head(backup).number

@@ -70,6 +70,8 @@ class Header(msgspec.Struct, omit_defaults=True):
     retracted: int
     #: The number of subjects erased.
     erased: int = 0
+    #: Its changes were lost to damage, and a repair left this header in its place. A later snapshot has the data.
+    lost: bool = False
 
     @property
     def position(self) -> Position:
@@ -90,6 +92,15 @@ class Commit(NamedTuple):
         if delta.erased:
             delta = msgspec.structs.replace(delta.without(delta.erased), added=delta.added)
         return Commit(header, delta)
+
+
+class Manifest(msgspec.Struct):
+    """Describes a snapshot."""
+
+    commit_id: str
+    parts: int
+    #: For each graph, the last commit that changed it.
+    last_changed: dict[str, int]
 
 
 def timestamp(moment: datetime) -> str:

@@ -3,14 +3,26 @@
 import fcntl
 import os
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+
+from kg.errors import Unavailable
+
+#: Python fails to decode SQLite's own message when that quotes a garbled schema.
+SQLITE_ERRORS = (sqlite3.DatabaseError, UnicodeDecodeError)
+_BUSY_SECONDS = 30
+_GARBLED = (
+    *("no such table", "no such column", "no such index", "no such module", "no query solution"),
+    *("Could not decode", "unsupported file format", "vtable constructor failed", "undersize RTree"),
+)
 
 
 def connect(path: Path, synchronous: str) -> sqlite3.Connection:
     db = sqlite3.connect(
-        path, isolation_level=None, check_same_thread=False, timeout=30, cached_statements=256
+        path, isolation_level=None, check_same_thread=False, timeout=_BUSY_SECONDS, cached_statements=256
     )
     try:
         db.execute("PRAGMA journal_mode = WAL")
@@ -18,7 +30,7 @@ def connect(path: Path, synchronous: str) -> sqlite3.Connection:
         db.execute(f"PRAGMA journal_size_limit = {32 << 20}")
         # Erased personal data must not stay behind in free pages.
         db.execute("PRAGMA secure_delete = ON")
-    except sqlite3.Error:
+    except SQLITE_ERRORS:
         db.close()
         raise
     return db
@@ -37,14 +49,17 @@ class Connections:
         self._path = path
         self._synchronous = synchronous
         self._idle: list[sqlite3.Connection] = []
+        self._generation = 0
 
     @contextmanager
     def lend(self, begin: str | None = None) -> Iterator[sqlite3.Connection]:
         """A connection; with `begin`, inside a transaction of that kind."""
+        generation = self._generation
         try:
             db = self._idle.pop()
         except IndexError:
-            db = connect(self._path, self._synchronous)
+            with name_lock(self._path, exclusive=False):
+                generation, db = self._generation, connect(self._path, self._synchronous)
         try:
             if begin:
                 db.execute(f"BEGIN {begin}")
@@ -53,14 +68,61 @@ class Connections:
                 db.execute("COMMIT")
         finally:
             roll_back(db)
-            self._idle.append(db)
+            if generation == self._generation:
+                self._idle.append(db)
+            else:
+                db.close()
 
     def close(self) -> None:
-        while self._idle:
-            self._idle.pop().close()
+        """Those that are lent are closed when they come back. A later loan opens the file anew."""
+        self._generation += 1
+        with suppress(IndexError):
+            while True:
+                self._idle.pop().close()
 
 
-def is_full(error: sqlite3.Error) -> bool:
+class WriteLock:
+    """Keeps each write to a database, with the checkpoint that may end it, apart from all others in any process.
+
+    SQLite's own lock does not cover the checkpoint. Up to 3.51.2, a checkpoint that starts just as another connection
+    resets the write-ahead log can make a later one skip committed pages (the "WAL-reset bug").
+    """
+
+    def __init__(self, database: Path) -> None:
+        self._path = database.with_name(f"{database.name}-lock")
+        self._threads = threading.Lock()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        deadline = time.monotonic() + _BUSY_SECONDS
+        if not self._threads.acquire(timeout=_BUSY_SECONDS):
+            raise self._busy()
+        try:
+            descriptor = os.open(self._path, os.O_RDONLY | os.O_CREAT, 0o644)
+            try:
+                while not _try_lock(descriptor):
+                    if time.monotonic() > deadline:
+                        raise self._busy()
+                    time.sleep(0.001)
+                yield
+            finally:
+                os.close(descriptor)
+        finally:
+            self._threads.release()
+
+    def _busy(self) -> Unavailable:
+        return Unavailable(f"Another writer has held the log for {_BUSY_SECONDS} s. Nothing was written.")
+
+
+def _try_lock(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def is_full(error: BaseException) -> bool:
     return getattr(error, "sqlite_errorcode", 0) in (
         sqlite3.SQLITE_FULL,
         sqlite3.SQLITE_IOERR_WRITE,
@@ -72,17 +134,66 @@ def is_damage(error: BaseException) -> bool:
     if not isinstance(error, sqlite3.DatabaseError):
         return False
     code = getattr(error, "sqlite_errorcode", 0)
-    garbled = str(error).startswith(("no such table", "Could not decode"))
     return (
-        garbled
+        str(error).startswith(_GARBLED)
         or code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-        or code == sqlite3.SQLITE_IOERR_SHORT_READ
+        or code in (sqlite3.SQLITE_IOERR_SHORT_READ, sqlite3.SQLITE_IOERR_READ)
     )
+
+
+def is_passing(error: BaseException) -> bool:
+    """Whether the error comes of the machine's state, and says nothing of what the file holds."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    busy = code in (
+        sqlite3.SQLITE_BUSY,
+        sqlite3.SQLITE_LOCKED,
+        sqlite3.SQLITE_PROTOCOL,
+        sqlite3.SQLITE_INTERRUPT,
+    )
+    lacking = code in (
+        sqlite3.SQLITE_IOERR,
+        sqlite3.SQLITE_CANTOPEN,
+        sqlite3.SQLITE_PERM,
+        sqlite3.SQLITE_FULL,
+    )
+    return busy or (lacking and not is_damage(error))
+
+
+def structure_fault(db: sqlite3.Connection) -> str | None:
+    """Reads the whole file. It also compares each table with its indexes, which finds garbled text in them."""
+    try:
+        verdict = str(db.execute("PRAGMA integrity_check(1)").fetchall()[0][0])
+    except SQLITE_ERRORS as error:
+        if is_passing(error):
+            raise
+        return str(error) if isinstance(error, sqlite3.Error) else "its schema is garbled"
+    return None if verdict == "ok" else verdict.splitlines()[-1]
+
+
+def is_sound(path: Path, schema: str, check: Callable[[sqlite3.Connection], bool] = lambda db: True) -> bool:
+    """Whether an index's file is there and whole, has the tables that `schema` makes, and passes `check`."""
+    listing = "SELECT name, sql FROM sqlite_master"
+    with closing(sqlite3.connect(":memory:")) as model:
+        model.executescript(schema)
+        expected = set(model.execute(listing))
+    try:
+        with name_lock(path, exclusive=False):
+            path.stat()
+            db = connect(path, "NORMAL")
+        with closing(db):
+            db.execute("BEGIN")
+            return expected <= set(db.execute(listing)) and not structure_fault(db) and check(db)
+    except FileNotFoundError:
+        return False
+    except SQLITE_ERRORS as error:
+        if is_passing(error):
+            raise
+        return False
 
 
 def remove_database(path: Path) -> None:
     # A journal that outlived its database would be applied to the next one of that name.
-    for suffix in ("-wal", "-shm", "-journal", ""):
+    for suffix in ("-wal", "-shm", "-journal", "-lock", ""):
         path.with_name(path.name + suffix).unlink(missing_ok=True)
 
 

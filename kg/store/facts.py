@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from kg.errors import Unavailable
+from kg.errors import DamagedIndex
 from kg.store.commit import Commit, Delta, Header, Position
 from kg.store.connections import connect, is_damage, name_lock, roll_back
 from kg.store.names import INFERRED_ID, UNNAMED_ID, Names
@@ -17,7 +17,7 @@ from kg.store.view import NAMED, View
 from kg.terms import Quad, Triple, canonical
 from kg.vocab import INFERRED, UNNAMED
 
-_SCHEMA = f"""
+SCHEMA = f"""
 BEGIN;
 CREATE TABLE IF NOT EXISTS facts (
     s TEXT NOT NULL, p INTEGER NOT NULL, o TEXT NOT NULL, g INTEGER NOT NULL, exact TEXT NOT NULL,
@@ -35,6 +35,7 @@ COMMIT;
 _INSERT = "INSERT OR IGNORE INTO facts VALUES (?, ?, ?, ?, ?)"
 _DELETE = "DELETE FROM facts WHERE s = ? AND p = ? AND o = ? AND g = ? AND exact = ?"
 _CACHE_KB = 96_000
+_PROBE_BYTES = 128 << 10
 BEING_REBUILT = "An index is being built again from the log. Nothing is lost; try again."
 
 
@@ -62,7 +63,7 @@ class FactReader:
             if not is_damage(error):
                 raise
             self._on_damage()
-            raise Unavailable(BEING_REBUILT) from None
+            raise DamagedIndex(BEING_REBUILT) from None
 
     def close(self) -> None:
         with suppress(IndexError):
@@ -80,7 +81,7 @@ class FactReader:
                 return self._path.stat().st_ino, connect(self._path, "NORMAL"), Names()
         except FileNotFoundError:
             self._on_damage()
-            raise Unavailable(BEING_REBUILT) from None
+            raise DamagedIndex(BEING_REBUILT) from None
 
 
 class FactWriter:
@@ -90,7 +91,7 @@ class FactWriter:
         # The log is what is synced. A power cut may take this file back a few commits, and they are replayed.
         self._db = connect(path, "NORMAL")
         try:
-            self._db.executescript(_SCHEMA)
+            self._db.executescript(SCHEMA)
         except BaseException:
             self._db.close()
             raise
@@ -162,6 +163,11 @@ class FactWriter:
         self._db.execute("UPDATE position SET number = ?, id = ?", position)
         rows = [(number, self._names.assign(self._db, graph, True)) for graph, number in last_changed.items()]
         self._db.executemany("UPDATE names SET changed = ? WHERE id = ?", rows)
+
+    def probe(self) -> None:
+        """Writes about as many pages as a call does, and leaves the data as it was."""
+        self._db.execute("INSERT INTO position VALUES (-1, zeroblob(?))", (_PROBE_BYTES,))
+        self._db.execute("DELETE FROM position WHERE number = -1")
 
     def _change_all(self, sql: str, quads: Collection[Quad]) -> None:
         self.view.fresh.clear()

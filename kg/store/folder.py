@@ -8,6 +8,7 @@ from typing import IO
 
 from kg.errors import UnusableFolder
 from kg.store.connections import remove_database, sync
+from kg.store.sqlite_version import check_sqlite
 
 FORMAT = 1
 _LOCK_PATIENCE = 3.0
@@ -37,6 +38,12 @@ class Folder:
         remove_database(path := self.indexes / name)
         return path
 
+    def drop_drafts(self) -> None:
+        """Frees the space of what a killed process was making. The caller holds the folder."""
+        for pattern in ("backup-*", "facts-*", "log-*"):
+            for path in self.indexes.glob(pattern):
+                path.unlink(missing_ok=True)
+
     def shared_log(self) -> str | None:
         """The address of the PostgreSQL log that this folder follows."""
         return _read(self.path / "shared-log")
@@ -55,6 +62,7 @@ class Folder:
 
     def prepare(self) -> None:
         """Makes the folder if it is new, and refuses one that this version cannot read."""
+        check_sqlite()
         marker = self.path / "FORMAT"
         try:
             self.path.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -65,12 +73,22 @@ class Folder:
         except OSError as error:
             raise UnusableFolder(f"{self.path} cannot be used as a data folder: {error.strerror}.") from None
 
+    def mend_marker(self) -> bool:
+        """Writes the FORMAT file again if it names no format at all, and says whether it did."""
+        if damaged := not (_read(self.path / "FORMAT") or "").isdecimal():
+            _write(self.path / "FORMAT", str(FORMAT))
+        return damaged
+
     def _mark_new(self, marker: Path) -> None:
         others = sorted(entry.name for entry in self.path.iterdir() if entry.name not in _MAY_PRECEDE)
         if others := [name for name in others if not name.startswith(".")]:
             raise UnusableFolder(
                 f"{self.path} is not a Tocsin data folder: it has no FORMAT file, and holds {others[0]}. "
-                "Name a new or empty folder."
+                + (
+                    "If it was one, run 'tocsin repair'."
+                    if self.log.exists()
+                    else "Name a new or empty folder."
+                )
             )
         _write(marker, str(FORMAT))
 
@@ -107,6 +125,8 @@ def _write(path: Path, line: str) -> None:
 
 
 def check_format(found: str, place: str) -> None:
+    if not found.isdecimal():
+        raise UnusableFolder(f"The FORMAT file in {place} is damaged. Run 'tocsin repair'.")
     if found != str(FORMAT):
         raise UnusableFolder(
             f"{place} has data format {found[:20]}, and this version of Tocsin reads format {FORMAT}. "

@@ -81,6 +81,10 @@ class Mirror:
                 with self._local.writing() as db:
                     tables.copy(link, db)
 
+    def copy_all(self, link: Link) -> None:
+        with link.transaction(), self._local.writing() as db:
+            tables.copy(link, db)
+
     def _keep_if_diverged(self, link: Link) -> None:
         head = self._local.head()
         first = link.execute("SELECT coalesce(min(number), 0) FROM commits").fetchall()[0][0]

@@ -6,17 +6,21 @@ from kg.store.folder import Folder
 from kg.store.log import Log
 
 
-def open_log(folder: Folder, settings: Settings) -> Log:
-    """A folder remembers its shared log, so that a forgotten --log cannot start a second history."""
+def open_log(folder: Folder, settings: Settings, owner: bool = False) -> Log:
+    """A folder remembers its shared log, so that a forgotten --log cannot start a second history.
+
+    The `owner`, who holds the folder, may replace a copy of a shared log that cannot be opened.
+    """
     address = settings[LOG] or folder.shared_log()
     if not address:
         if folder.facts.exists() and not folder.log.exists():
             raise UnusableFolder(
-                f"{folder.log} is missing. Put it back, or restore a backup into a new folder."
+                f"{folder.log} is missing. Put it back, or restore a backup into a new folder. "
+                "Failing both, 'tocsin repair' recovers the graphs from the index."
             )
         return Log(folder.log)
     try:
         from kg.store.shared_log import SharedLog
     except ImportError:
         raise MissingExtra.named("postgres", "A log in PostgreSQL") from None
-    return SharedLog(folder, address, settings[LOG_TIMEOUT])
+    return SharedLog(folder, address, settings[LOG_TIMEOUT], owner)

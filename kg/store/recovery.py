@@ -2,20 +2,20 @@
 
 import logging
 import sqlite3
-import zlib
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-import msgspec
-
-from kg.errors import Gone, UnusableFolder
-from kg.store.commit import Commit
-from kg.store.connections import connect, is_damage, name_lock, remove_database, sync
-from kg.store.facts import FactWriter
+from kg.errors import DamagedLog, Gone, StorageFull, UnusableFolder
+from kg.store import connections
+from kg.store.commit import Commit, Position
+from kg.store.connections import SQLITE_ERRORS, connect, is_full, is_passing, name_lock, remove_database, sync
+from kg.store.facts import SCHEMA, FactWriter
 from kg.store.folder import Folder
 from kg.store.log import Log
 from kg.store.snapshots import load_snapshot
+from kg.store.statements import faults, statements_of, unappliable
+from kg.store.tables import HOW_TO_MEND
 
 _logger = logging.getLogger(__name__)
 
@@ -30,6 +30,7 @@ def open_facts(folder: Folder, log: Log) -> FactWriter:
             if folder.facts.stat().st_size > CHECKED_AT_START or is_sound(folder.facts):
                 facts = FactWriter(folder.facts)
                 try:
+                    _check_not_ahead(folder, log, facts.view.position)
                     if log.leads_from(facts.view.position):
                         replay(log, facts)
                         return facts
@@ -37,24 +38,41 @@ def open_facts(folder: Folder, log: Log) -> FactWriter:
                     facts.close()
                     raise
                 facts.close()
-        except sqlite3.DatabaseError as error:
-            if not is_damage(error):
+        except (Gone, DamagedLog):
+            pass  # The snapshot may reach past the commit that cannot be read.
+        except SQLITE_ERRORS as error:
+            if is_full(error):
+                raise StorageFull(f"The exact index cannot catch up ({error}). Free some space.") from None
+            if is_passing(error):
                 raise
         _logger.warning("The exact index is damaged, or does not match the log. It is being built again.")
     return install(folder, rebuilt(folder, log), log)
 
 
+def _check_not_ahead(folder: Folder, log: Log, position: Position) -> None:
+    """The log is synced first, so such an index is the only copy left of acknowledged commits."""
+    if position.number > (head := log.head().number) and not folder.shared_log():
+        raise UnusableFolder(
+            f"The log in {folder.path} is damaged: it ends at commit {head}, and the index shows commit "
+            f"{position.number}. Run 'tocsin repair' to recover the data from the index. If you put an older log "
+            f"there on purpose, delete {folder.indexes}."
+        )
+
+
 def rebuilt(folder: Folder, log: Log) -> Path:
     """Builds an index from the log alone, beside the one in use."""
     draft = folder.draft("facts-rebuilt.sqlite")
-    facts = FactWriter(draft)
     try:
-        load_snapshot(log, facts)
-        replay(log, facts)
-    except (Gone, ValueError, zlib.error, msgspec.DecodeError) as error:
-        raise UnusableFolder(f"The log in {folder.path} is damaged ({error}). Restore a backup.") from None
-    finally:
-        facts.close()
+        with closing(FactWriter(draft)) as facts:
+            load_snapshot(log, facts)
+            replay(log, facts)
+    except Exception as error:
+        remove_database(draft)
+        if isinstance(error, Gone | ValueError):
+            raise DamagedLog(f"The log is damaged ({error}). {HOW_TO_MEND}") from None
+        raise (
+            StorageFull("There is no room to build the exact index.") if is_full(error) else error
+        ) from None
     return draft
 
 
@@ -93,7 +111,16 @@ def replay(log: Log, facts: FactWriter) -> None:
     for batch in batches(log, facts.view.position.number):
         with facts.transaction():
             for commit in batch:
-                facts.apply(commit)
+                apply(facts, commit)
+
+
+def apply(facts: FactWriter, commit: Commit) -> None:
+    try:
+        facts.apply(commit)
+    except (SyntaxError, MemoryError, ValueError, IndexError):
+        for fault in faults(statements_of(commit.delta)):
+            raise unappliable("exact index", commit.header.number, fault) from None
+        raise
 
 
 def batches(log: Log, since: int) -> Iterator[list[Commit]]:
@@ -111,14 +138,8 @@ def batches(log: Log, since: int) -> Iterator[list[Commit]]:
 
 
 def is_sound(path: Path) -> bool:
-    """Reads the whole file. It also compares the table with its indexes, which finds garbled text."""
-    try:
-        db = connect(path, "NORMAL")
-        try:
-            return bool(db.execute("PRAGMA integrity_check(1)").fetchall() == [("ok",)])
-        finally:
-            db.close()
-    except sqlite3.DatabaseError as error:
-        if not is_damage(error):
-            raise
-        return False
+    return connections.is_sound(path, SCHEMA, _has_one_position)
+
+
+def _has_one_position(db: sqlite3.Connection) -> bool:
+    return db.execute("SELECT typeof(number), typeof(id) FROM position").fetchall() == [("integer", "text")]

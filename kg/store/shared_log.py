@@ -7,13 +7,14 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import psycopg
 
 from kg.errors import OutcomeUnknown, StorageFull, TocsinError, Unavailable, UnusableFolder
 from kg.store import postgres, tables
 from kg.store.commit import START, Commit
+from kg.store.connections import remove_database
 from kg.store.folder import FORMAT, Folder, check_format
 from kg.store.log import Log
 from kg.store.mirror import IDENTITY, Mirror
@@ -44,12 +45,19 @@ def prepare(link: Link, place: str) -> None:
 
 
 class SharedLog(Log):
-    def __init__(self, folder: Folder, address: str, timeout: float) -> None:
+    def __init__(self, folder: Folder, address: str, timeout: float, owner: bool = False) -> None:
         self._place = describe(address)
-        # PostgreSQL is what is synced. Whatever a power cut takes from the mirror is copied again.
-        super().__init__(folder.log, "NORMAL")
+        self._folder = folder
         self._address = address
         self._timeout = timeout
+        try:
+            # PostgreSQL is what is synced. Whatever a power cut takes from the mirror is copied again.
+            super().__init__(folder.log, "NORMAL")
+        except UnusableFolder:
+            if not (owner and folder.shared_log() and self.renew()):
+                raise
+            _logger.warning("This node's copy of the log was damaged, and has been made again.")
+            super().__init__(folder.log, "NORMAL")
         self._mirror = Mirror(self)
         self._appending, self._recording, self._listening = (Link(address, timeout) for _ in range(3))
         self._append_turn, self._record_turn = threading.Lock(), threading.Lock()
@@ -109,6 +117,25 @@ class SharedLog(Log):
         except (StorageFull, sqlite3.Error) as error:
             # The commits are durable and must be acknowledged. The listener copies them when it can.
             _logger.error("This node's copy of the log could not take a commit: %s", error)
+
+    def amend(self, rewrite: Callable[[tables.Database], None], commits: Sequence[Commit]) -> None:
+        rewrite(self._appending)
+        tables.append(self._appending, list(map(Entry.of, commits)))
+        self._appending.execute(_NOTIFY)
+        self._appending.commit()
+        super().amend(rewrite, commits)
+
+    def renew(self) -> bool:
+        draft = self._folder.draft("log-renewed.sqlite")
+        try:
+            with closing(Link(self._address, self._timeout)) as link, closing(Log(draft)) as copy:
+                Mirror(copy).copy_all(link)
+        except psycopg.Error as error:
+            _logger.warning("The log could not be copied from the database: %s", reason(error))
+            remove_database(draft)
+            return False
+        self._replace_file(draft)
+        return True
 
     def refresh(self) -> None:
         with self._record_turn, self._reaching(), self._recording.transaction():

@@ -1,13 +1,14 @@
 """A snapshot is the whole store at one commit, kept in the log so that the commits before it can go."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from itertools import groupby
 from pathlib import Path
 
 import msgspec
 
 from kg.store import tables
-from kg.store.commit import START, Delta, Position
+from kg.store.commit import START, Delta, Manifest, Position
 from kg.store.facts import FactReader, FactWriter
 from kg.store.folder import Folder
 from kg.store.log import Log
@@ -17,34 +18,27 @@ from kg.vocab import INFERRED
 _PART = 4000
 
 
-class Manifest(msgspec.Struct):
-    commit_id: str
-    parts: int
-    #: For each graph, the last commit that changed it.
-    last_changed: dict[str, int]
-
-
 def take_snapshot(folder: Path) -> None:
     """Copies the exact index into this node's log. It runs in a process of its own, beside writes."""
     facts, log = FactReader(Folder(folder).facts), Log(Folder(folder).log)
-    try:
-        with facts.read() as view:
-            number, commit_id = view.position
-            with log.writing() as db:
-                if tables.snapshot_number(db) >= number:
-                    return
-                tables.drop_unfinished_snapshots(db)
-            parts = 0
-            for parts, (first, delta) in enumerate(_parts(view), 1):
-                body = delta.pack()
-                with log.writing() as db:
-                    tables.put_snapshot_part(db, number, parts, first, body)
-            manifest = msgspec.json.encode(Manifest(commit_id, parts, view.last_changes()))
-            with log.writing() as db:
-                tables.put_snapshot_part(db, number, tables.MANIFEST, "", manifest)
-    finally:
-        facts.close()
-        log.close()
+    with closing(facts), closing(log), facts.read() as view:
+        write_snapshot(view, log)
+
+
+def write_snapshot(view: View, log: Log) -> None:
+    number, commit_id = view.position
+    with log.writing() as db:
+        if tables.snapshot_number(db) >= number:
+            return
+        tables.drop_unfinished_snapshots(db)
+    parts = 0
+    for parts, (first, delta) in enumerate(_parts(view), 1):
+        body = delta.pack()
+        with log.writing() as db:
+            tables.put_snapshot_part(db, number, parts, first, body)
+    manifest = msgspec.json.encode(Manifest(commit_id, parts, view.last_changes()))
+    with log.writing() as db:
+        tables.put_snapshot_part(db, number, tables.MANIFEST, "", manifest)
 
 
 def load_snapshot(log: Log, facts: FactWriter) -> Position:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import pyoxigraph as ox
 
+from kg.errors import DamagedLog
 from kg.store.commit import Delta
 from kg.terms import Quad
 from kg.vocab import INFERRED, XSD
@@ -69,6 +70,14 @@ def statements_of(delta: Delta) -> list[Quad]:
 
 def erasures_as_statements(erased: Collection[tuple[str, str]]) -> list[Quad]:
     return [(subject, graph, graph, graph) for graph, subject in erased]
+
+
+def unappliable(index: str, commit: int | None, fault: Fault) -> DamagedLog:
+    what = f"commit {commit}" if commit else "a commit that is older than the history kept"
+    return DamagedLog(
+        f"The {index} cannot apply {what}: {fault.cause}. Stop the server and run 'tocsin repair'.",
+        commit=commit,
+    )
 
 
 def abridged(quad: Quad) -> str:

@@ -4,6 +4,7 @@ A record is one of the few things that are not triples and have no history, such
 """
 
 import hashlib
+import sqlite3
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
@@ -11,6 +12,8 @@ from typing import Any, NamedTuple, Protocol
 
 import msgspec
 
+from kg.errors import DamagedLog
+from kg.store import checksums
 from kg.store.commit import START, Commit, Delta, Header, Position
 from kg.vocab import is_restricted
 
@@ -36,6 +39,7 @@ _COPIED = {
 }
 #: This part of a snapshot is written last, and describes the others.
 MANIFEST = 0
+HOW_TO_MEND = "Stop the server and run 'tocsin repair', or restore a backup."
 
 _HEADER = msgspec.json.Decoder(Header)
 
@@ -64,14 +68,31 @@ def head(db: Database) -> Position:
 
 def headers(db: Database, clause: str, values: Sequence[int]) -> list[Header]:
     return [
-        _HEADER.decode(text)
-        for (text,) in db.execute(f"SELECT header FROM commits {clause}", values).fetchall()
+        _header(*row) for row in db.execute(f"SELECT number, header FROM commits {clause}", values).fetchall()
     ]
 
 
 def entries(db: Database, since: int, until: int) -> list[Entry]:
-    sql = "SELECT header, body FROM commits WHERE number > ? AND number <= ? ORDER BY number"
-    return [Entry(_HEADER.decode(text), body) for text, body in db.execute(sql, (since, until)).fetchall()]
+    sql = "SELECT number, header, body FROM commits WHERE number > ? AND number <= ? ORDER BY number"
+    return [Entry(_header(*row[:2]), row[2]) for row in db.execute(sql, (since, until)).fetchall()]
+
+
+def read_header(text: object) -> Header | None:
+    """None if it is damaged."""
+    try:
+        return _HEADER.decode(text) if isinstance(text, str) and checksums.is_intact(text) else None
+    except msgspec.DecodeError:
+        return None
+
+
+def unreadable(number: int) -> DamagedLog:
+    return DamagedLog(f"The log is damaged: commit {number} cannot be read. {HOW_TO_MEND}", commit=number)
+
+
+def _header(number: int, text: object) -> Header:
+    if (header := read_header(text)) is None or header.number != number:
+        raise unreadable(number)
+    return header
 
 
 def leads_from(db: Database, position: Position) -> bool:
@@ -79,12 +100,12 @@ def leads_from(db: Database, position: Position) -> bool:
     if position == START:
         return bool(db.execute("SELECT min(number) FROM commits").fetchall()[0][0] in (None, 1))
     rows = db.execute("SELECT id FROM commits WHERE number = ?", (position.number,)).fetchall()
-    return bool(rows) and bool(rows[0][0].startswith(position.id))
+    return bool(rows) and str(rows[0][0]).startswith(position.id)
 
 
 def append(db: Database, new: Sequence[Entry]) -> None:
     for header, body in new:
-        row = header.number, header.id, msgspec.json.encode(header).decode(), body
+        row = header.number, header.id, checksums.sealed(msgspec.json.encode(header).decode()), body
         db.execute("INSERT INTO commits VALUES (?, ?, ?, ?)", row)
         if header.erased or any(map(is_restricted, header.graphs)):
             delta = Delta.unpack(body)
@@ -105,16 +126,31 @@ def last_erasure(db: Database) -> int:
 
 def put_record(db: Database, kind: str, key: str, value: bytes | None, version: int | None = None) -> None:
     """A deleted record stays with no value, so that other nodes learn of it."""
+    version = version or records_version(db) + 1
+    if isinstance(db, sqlite3.Connection):
+        checksums.forget_record(db, kind, key)
+        checksums.note_record(db, kind, key, version, value)
     db.execute(
         "INSERT INTO records VALUES (?, ?, ?, ?) "
         "ON CONFLICT (kind, key) DO UPDATE SET version = excluded.version, value = excluded.value",
-        (kind, key, version or records_version(db) + 1, value),
+        (kind, key, version, value),
     )
 
 
 def record(db: Database, kind: str, key: str) -> bytes | None:
     rows = db.execute("SELECT value FROM records WHERE kind = ? AND key = ?", (kind, key)).fetchall()
     return rows[0][0] if rows else None
+
+
+def checked_record(db: sqlite3.Connection, kind: str, key: str) -> bytes | None:
+    sql = (
+        "SELECT value, crc FROM records LEFT JOIN record_checksums USING (version) WHERE kind = ? AND key = ?"
+    )
+    value: bytes | None
+    value, crc = next(iter(db.execute(sql, (kind, key)).fetchall()), (None, None))
+    if not isinstance(value, bytes | None) or crc not in (None, checksums.of_record(kind, key, value)):
+        raise DamagedLog(f"The log is damaged: a record of the kind {kind!r} is garbled. {HOW_TO_MEND}")
+    return value
 
 
 def records_version(db: Database) -> int:
@@ -170,6 +206,18 @@ def copy(source: Database, target: Database) -> None:
         ).fetchall():
             target.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
             after, last = f"WHERE ({columns}) > ({', '.join('?' * len(key))})", rows[-1][: len(key)]
+    if isinstance(target, sqlite3.Connection):
+        target.execute("DELETE FROM record_checksums")
+        for version in checksums.unnoted(target):
+            checksums.note_as_found(target, version)
+
+
+def rewrite_commit(db: Database, number: int, delta: Delta) -> None:
+    db.execute("UPDATE commits SET body = ? WHERE number = ?", (delta.pack(), number))
+
+
+def rewrite_snapshot_part(db: Database, number: int, part: int, delta: Delta) -> None:
+    db.execute("UPDATE snapshots SET body = ? WHERE number = ? AND part = ?", (delta.pack(), number, part))
 
 
 def _mention(subject: str) -> str:
@@ -180,8 +228,9 @@ def _mention(subject: str) -> str:
 def _erase_from_commits(db: Database, erased: Sequence[tuple[str, str]]) -> None:
     sql = "SELECT number FROM mentions WHERE subject = ?"
     for number in {number for _, s in erased for (number,) in db.execute(sql, (_mention(s),)).fetchall()}:
-        body = Delta.unpack(entries(db, number - 1, number)[0].body).without(erased).pack()
-        db.execute("UPDATE commits SET body = ? WHERE number = ?", (body, number))
+        if not (found := entries(db, number - 1, number)):
+            raise unreadable(number)
+        rewrite_commit(db, number, Delta.unpack(found[0].body).without(erased))
 
 
 def _erase_from_snapshots(db: Database, erased: Sequence[tuple[str, str]], before: int) -> None:
@@ -193,6 +242,4 @@ def _erase_from_snapshots(db: Database, erased: Sequence[tuple[str, str]], befor
         for place in {max(bisect_right(firsts, s) - 1, 0) for _, s in erased}:
             where, key = "WHERE number = ? AND part = ?", own[place][:2]
             ((body,),) = db.execute(f"SELECT body FROM snapshots {where}", key).fetchall()
-            db.execute(
-                f"UPDATE snapshots SET body = ? {where}", (Delta.unpack(body).without(erased).pack(), *key)
-            )
+            rewrite_snapshot_part(db, number, key[1], Delta.unpack(body).without(erased))

@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import sqlite3
 import sys
 import threading
 from collections.abc import Iterator
@@ -10,16 +11,21 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from kg.errors import PastLimit, TocsinError, report_fault
+from kg.errors import PastLimit, StorageFull, TocsinError, report_fault
 from kg.workers.channel import Channel
 
 CHUNK, DONE, FAILED, PAUSE, RESUME, ASK = range(6)
+_NO_ROOM = ("No space left", "Disk quota exceeded", "File too large", "disk is full")
 
 _parent: Channel
+#: How many chunks this process has sent.
+emitted = 0
 
 
 def emit(chunk: bytes) -> None:
     """Sends part of the task's output ahead of its result."""
+    global emitted
+    emitted += 1
     _parent.send((CHUNK, chunk))
 
 
@@ -67,8 +73,17 @@ def _portable(error: Exception) -> TocsinError:
         return error
     if isinstance(error, RecursionError | MemoryError):
         return PastLimit("The input is too large, or nested too deeply, to be read.")
+    if isinstance(error, OSError | sqlite3.Error) and (full := disk_full(error)):
+        return full
     report_fault("A worker's task", error)
     return TocsinError(f"A worker failed with {type(error).__name__}.")
+
+
+def disk_full(error: Exception) -> StorageFull | None:
+    """RocksDB's errors have no number, so their text must tell."""
+    if any(sign in str(error) for sign in _NO_ROOM):
+        return StorageFull("The disk has no room for an index to grow.")
+    return None
 
 
 def _end_with_parent() -> None:

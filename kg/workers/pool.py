@@ -5,12 +5,13 @@ queued again for the rest of the workers, so slow queries can never take all of 
 """
 
 import threading
+import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from kg.errors import Unavailable
+from kg.errors import TocsinError, Unavailable
 from kg.settings import QUERY_TIMEOUT, QUEUE_LENGTH, WORKER_MEMORY_MB, Settings
 from kg.workers.worker import Worker, result_of
 
@@ -18,6 +19,7 @@ T = TypeVar("T")
 
 _EXPRESS_SECONDS = 1.0
 _EXPRESS_BYTES = 8 << 20
+_REFUSAL_SECONDS = 2.0
 
 
 class _Lengthy(Exception):
@@ -42,6 +44,14 @@ class Pool:
         self._idle = set(self.workers)
         self._waiting: list[_Waiter] = []
         self._lock = threading.Lock()
+        self._refusing_until = 0.0
+        #: Told of each error that ends a task of `run` or `stream`.
+        self.on_error: Callable[[Worker, TocsinError], None] = lambda worker, error: None
+
+    @property
+    def overloaded(self) -> bool:
+        """Whether a task was refused a moment ago for want of a worker."""
+        return time.monotonic() < self._refusing_until
 
     @property
     def waiting(self) -> int:
@@ -72,6 +82,9 @@ class Pool:
                 break
             except _Lengthy:
                 wanted = self.workers[:-1]
+            except TocsinError as error:
+                self.on_error(worker, error)
+                raise
             finally:
                 self._give_back(worker)
         yield from output
@@ -172,7 +185,9 @@ class Pool:
             waiter.gate.release()
 
     def _queue_full(self) -> Unavailable:
+        self._refusing_until = time.monotonic() + _REFUSAL_SECONDS
         return Unavailable(f"{self._queue_length} requests are waiting (the queue_length limit). Try again.")
 
     def _none_free(self, patience: float) -> Worker:
+        self._refusing_until = time.monotonic() + _REFUSAL_SECONDS
         raise Unavailable(f"No worker came free within {patience:g} s. Try again.")

@@ -5,11 +5,11 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
-from kg.errors import StorageFull, Unavailable
+from kg.errors import DamagedIndex, DamagedLog, Gone, StorageFull, Unavailable
 from kg.reasoning.reasoner import Reasoner
 from kg.settings import Settings
 from kg.store import recovery
@@ -19,6 +19,7 @@ from kg.store.facts import BEING_REBUILT
 from kg.store.feed import Feed
 from kg.store.folder import Folder
 from kg.store.log import Log
+from kg.store.tables import HOW_TO_MEND
 from kg.validation.validator import Validator
 from kg.workers.pool import Pool
 
@@ -71,7 +72,7 @@ class Tracker:
                 if not is_damage(error):
                     raise
                 self.on_trouble(True)
-                raise Unavailable(BEING_REBUILT) from None
+                raise DamagedIndex(BEING_REBUILT) from None
 
     def catch_up(self) -> None:
         if self._log.head() != self._position:
@@ -89,12 +90,17 @@ class Tracker:
         head = self._log.head()
         if head == self._position or head.number < self._position.number <= self._log.latest_known():
             return
-        if not self._log.leads_from(self._position):
-            self._install(recovery.rebuilt(self._folder, self._log), same_content=False)
-            return
-        for commits in recovery.batches(self._log, self._position.number):
-            self._apply(commits)
-        self.behind_since = None
+        if self._log.leads_from(self._position):
+            with suppress(Gone):
+                for commits in recovery.batches(self._log, self._position.number):
+                    self._apply(commits)
+                self.behind_since = None
+                return
+        if head.number < self._position.number and not self._folder.shared_log():
+            raise DamagedLog(
+                f"The log is damaged: it has lost the commits after {head.number}. {HOW_TO_MEND}"
+            )
+        self._install(recovery.rebuilt(self._folder, self._log), same_content=False)
 
     def publish(self, commits: Sequence[Commit]) -> None:
         """Tells everyone of commits that the index now shows."""
@@ -112,7 +118,7 @@ class Tracker:
         changed = [quad for commit in commits for quad in chain(commit.delta.added, commit.delta.removed)]
         with self.facts.transaction():
             for commit in commits:
-                self.facts.apply(commit)
+                recovery.apply(self.facts, commit)
             if validator.is_changed_by(changed):
                 validator = Validator.load(view, self._parsers, self._settings)
             if reasoner.is_changed_by(changed):

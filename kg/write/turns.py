@@ -11,6 +11,8 @@ from kg.store.change import Receipt
 from kg.write.request import Request
 
 _GATHER_SECONDS = 0.005
+#: A full queue counts as a problem for so long after it refused a write, and a batch once it has run so long.
+_REFUSAL_SECONDS, _STALL_SECONDS = 2.0, 30.0
 
 
 @dataclass(slots=True)
@@ -38,12 +40,20 @@ class Turns:
         self._changed = threading.Condition()
         self._busy = False
         self._expected = 0
-        self._gather_until = 0.0
+        self._gather_until = self._refusing_until = self._began = 0.0
+
+    def problem(self) -> str | None:
+        if time.monotonic() < self._refusing_until or len(self._queue) > self._queue_length:
+            return f"Writes are refused: more than {self._queue_length} are waiting (the queue_length limit)."
+        if self._busy and self._queue and (seconds := time.monotonic() - self._began) > _STALL_SECONDS:
+            return f"Writes are waiting for one that began {seconds:.0f} s ago."
+        return None
 
     def submit(self, request: Request) -> Receipt:
         ticket = Ticket(request)
         with self._changed:
             if len(self._queue) > self._queue_length:
+                self._refusing_until = time.monotonic() + _REFUSAL_SECONDS
                 raise Unavailable(
                     f"{len(self._queue)} writes are waiting (the queue_length limit). Try again."
                 )
@@ -73,7 +83,7 @@ class Turns:
                 self._changed.wait(None if self._busy else self._gathering())
             if ticket.settled:
                 return []
-            self._busy = True
+            self._began, self._busy = time.monotonic(), True
             batch = [self._queue.popleft()]
             while self._queue and not batch[0].alone and not self._queue[0].alone:
                 batch.append(self._queue.popleft())

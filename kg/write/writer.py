@@ -15,6 +15,7 @@ from kg.store.log import Log
 from kg.vocab import is_restricted
 from kg.write.authorise import authorise_graphs, authorise_quads
 from kg.write.net import apply_asserted
+from kg.write.outage import Outage
 from kg.write.request import Request, Trial
 from kg.write.storable import check_change, check_consequences
 from kg.write.tracker import Tracker
@@ -39,11 +40,42 @@ class Writer:
         self._feed = feed
         self._reserve = settings[DISK_RESERVE_MB]
         self._turns = Turns(self._run, settings[QUEUE_LENGTH])
+        self._outage = Outage(self._probe)
 
     def submit(self, request: Request) -> Receipt:
         return self._turns.submit(request)
 
+    def problems(self) -> list[str]:
+        """Why a small write would fail now, other than that the node is cut off from a shared log."""
+        cause = self._outage.cause if self._log.stale_for is None else None
+        if lack := self._lack_of_space(0):
+            cause = f"The disk is full. {lack}"
+        return list(filter(None, [cause and f"Writes are failing. {cause}", self._turns.problem()]))
+
+    def close(self) -> None:
+        self._outage.close()
+
     def _run(self, batch: list[Ticket]) -> None:
+        head = self._feed.number
+        try:
+            self._commit(batch)
+        except BaseException as error:
+            # A cut-off node, or a disk under its reserve, is seen without remembering it.
+            if self._log.stale_for is None and not self._lack_of_space(0):
+                self._outage.begin(error)
+            raise
+        if self._feed.number > head:
+            self._outage.end()
+
+    def _probe(self) -> None:
+        index = self._index
+        with index.held(), self._log.exclusive():
+            index.follow_log()
+            with index.facts.transaction():
+                index.facts.probe()
+            self._log.probe()
+
+    def _commit(self, batch: list[Ticket]) -> None:
         index = self._index
         with index.held(), self._log.exclusive():
             self._check_space(0)
@@ -133,12 +165,17 @@ class Writer:
         self._index.facts.change_inferred(trial.delta.inferred, trial.delta.retracted)
 
     def _check_space(self, quads: int) -> None:
+        if lack := self._lack_of_space(quads):
+            raise StorageFull(f"{lack} Nothing was written.")
+
+    def _lack_of_space(self, quads: int) -> str | None:
         free = shutil.disk_usage(self._log.path.parent).free >> 20
-        if free - (needed := quads * _BYTES_A_QUAD >> 20) < self._reserve:
-            raise StorageFull(
-                f"{free} MB are free{f' and this write needs about {needed}' if needed else ''}, which is past the "
-                f"disk_reserve_mb limit of {self._reserve}. Nothing was written."
-            )
+        if free - (needed := quads * _BYTES_A_QUAD >> 20) >= self._reserve:
+            return None
+        return (
+            f"{free} MB are free{f' and this write needs about {needed}' if needed else ''}, which is past the "
+            f"disk_reserve_mb limit of {self._reserve}."
+        )
 
 
 def _receipt(head: int, trial: Trial) -> Receipt:

@@ -14,7 +14,7 @@ _PIECE = 1 << 20
 
 @route("GET", "/api/v1/backup", Role.ADMIN, produces=[_BACKUP])
 def backup(context: Context) -> Response:
-    """Download all graphs, history, tokens and attachments as one file, for `tocsin restore`."""
+    """Download all graphs, history, tokens and attachments as one verified file, for `tocsin restore`."""
     path = context.graph.folder.draft(f"backup-{secrets.token_hex(8)}")
     commit = context.graph.back_up(path)
     size, file = path.stat().st_size, path.open("rb")

@@ -111,11 +111,15 @@ def test_a_full_disk_refuses_the_write_and_reads_go_on(serve):
     refused = server.update("INSERT DATA { <a:s> <a:p> 2 }")
     assert refused.status_code == 507 and "Nothing was written" in refused.json()["detail"]
     assert server.select("SELECT ?o { <a:s> <a:p> ?o }") == [{"o": "1"}]
+    health = server.get("/health").json()
+    assert health["status"] == "degraded" and "cannot grow" in health["problems"][0]
     writer.rlimit(psutil.RLIMIT_FSIZE, unlimited)
+    eventually(lambda: server.get("/health").json()["status"] == "ok")
     assert server.update("INSERT DATA { <a:s> <a:p> 3 }").json()["commit"] == 2
     server.stop()
     server.flags += ["--set", f"disk_reserve_mb={1 << 40}"]
     server.start()
+    assert "The disk is full" in server.get("/health").json()["problems"][0]
     assert "disk_reserve_mb" in server.update("INSERT DATA { <a:s> <a:p> 4 }").json()["detail"]
     assert server.select("SELECT ?o { <a:s> <a:p> ?o } ORDER BY ?o") == [{"o": "1"}, {"o": "3"}]
 

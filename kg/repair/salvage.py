@@ -1,0 +1,246 @@
+"""Makes a whole log out of what can be read of a damaged one, and of the exact index."""
+
+import os
+import secrets
+import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+import msgspec
+
+from kg.access import LOCAL
+from kg.errors import Refused, UnusableFolder
+from kg.reasoning.reasoner import Reasoner
+from kg.repair.report import LostCommit, LostRecord, Report
+from kg.settings import Settings
+from kg.store import recovery, tables, verification
+from kg.store.commit import START, Commit, Delta, Header, Position
+from kg.store.connections import SQLITE_ERRORS, remove_database, sync
+from kg.store.facts import FactReader, FactWriter
+from kg.store.folder import Folder
+from kg.store.log import Log
+from kg.store.snapshots import write_snapshot
+from kg.store.tables import Entry
+from kg.store.verification import StoredCommit
+from kg.tokens import Tokens
+from kg.vocab import INFERRED
+
+_AUTHOR = "tocsin repair"
+#: Where SQLite's header holds the file's length in pages. With 0 there, it takes the length from the file.
+_PAGE_COUNT = slice(28, 32)
+_PAGE_SIZE = 4096
+
+
+def salvage(folder: Folder, settings: Settings, report: Report) -> None:
+    """Puts the new log in the damaged one's place, and keeps that. The caller holds the folder."""
+    draft = folder.draft("log-repaired.sqlite")
+    with _opened(folder) as old, closing(Log(draft)) as log:
+        job = _Salvage(folder, old, log, report)
+        job.copy_commits()
+        job.copy_records()
+        index = job.recover_graphs(settings)
+    if damage := verification.verify_file(draft).damage():
+        raise UnusableFolder(f"The new log is not whole either, so nothing was changed. {' '.join(damage)}")
+    place = report.save(folder)
+    for name in (folder.log.name, f"{folder.log.name}-wal"):
+        if (folder.path / name).exists():
+            os.link(folder.path / name, place / name)
+    sync(place, draft, index)
+    _drop_other_indexes(folder, keep={draft, index, folder.facts})
+    remove_database(folder.log)
+    draft.replace(folder.log)
+    sync(folder.path)
+    remove_database(folder.facts)
+    index.replace(folder.facts)
+    folder.drop_drafts()
+
+
+class _Salvage:
+    def __init__(self, folder: Folder, old: sqlite3.Connection, log: Log, report: Report) -> None:
+        self._folder = folder
+        self._old = old
+        self._log = log
+        self._report = report
+        self._index = _position_of_index(folder)
+        self._first = 0
+        self._had_tokens = False
+        self._lost: list[Header] = []
+        #: Commits that an earlier repair reported.
+        self._lost_before: set[int] = set()
+
+    def copy_commits(self) -> None:
+        with self._log.writing() as db:
+            for stored in verification.stored_commits(self._old):
+                self._first = self._first or stored.number
+                tables.append(db, [self._entry(stored)])
+            if not self._first and self._index == START:
+                raise UnusableFolder(
+                    f"Neither the log in {self._folder.path} nor its index can be read. Restore a backup."
+                )
+            if self._index.number > (head := tables.head(db).number):
+                self._first = self._first or self._index.number
+                for number in range(max(head + 1, self._first), self._index.number + 1):
+                    tables.append(db, [self._entry(StoredCommit(number, None, None))])
+                self._report.notes.append(
+                    f"The log had lost all that came after commit {head}. Tokens that were made or revoked since "
+                    "then, and attachments, are lost with it: check 'tocsin token list'."
+                )
+
+    def copy_records(self) -> None:
+        with self._log.writing() as db:
+            for (kind, key, _, value), intact in verification.stored_records(self._old):
+                if intact:
+                    tables.put_record(db, kind, key, value)
+                else:
+                    self._report.lost_records.append(LostRecord(kind, key))
+        kinds = {record.kind for record in self._report.lost_records}
+        unknown = "?" in kinds or self._log.record("store", "mode") is None
+        if ("token" in kinds or (unknown and self._had_tokens)) and Tokens(self._log).guard():
+            self._report.notes.append(
+                "The tokens are lost, and the server answers nobody until you make one: "
+                f"tocsin token create NAME --role admin --data {self._folder.path}"
+            )
+
+    def recover_graphs(self, settings: Settings) -> Path:
+        """Gives the log a snapshot of its last commit, and returns the exact index of that."""
+        from_index = self._index != START and self._index.number >= self._first - 1
+        path = recovery.recopied(self._folder) if from_index else self._folder.draft("facts-repaired.sqlite")
+        with closing(FactWriter(path)) as facts:
+            base, whole = (self._index.number, True) if from_index else self._load_snapshot(facts)
+            with self._log.reading() as db, facts.transaction():
+                for _, header, body in verification.stored_commits(db):
+                    if header and body and header.number > base:
+                        recovery.apply(facts, Commit(header, Delta.unpack(body)))
+                facts.mark(tables.head(db), {})
+            self._report.lost_commits = [
+                LostCommit(header.number, header.number <= base, *_known_of(header))
+                for header in self._lost
+                if header.number not in self._lost_before
+            ]
+            if not whole or any(header.number > base for header in self._lost):
+                self._infer_again(facts, settings)
+            with facts.transaction():
+                write_snapshot(facts.view, self._log)
+        return path
+
+    def _entry(self, stored: StoredCommit) -> Entry:
+        number, header, body = stored
+        if header is None:
+            own = self._index.id if number == self._index.number else secrets.token_hex(16)
+            made = Commit.new(number, _AUTHOR, "", Delta.unpack(body) if body else Delta()).header
+            header = msgspec.structs.replace(made, id=own)
+            if body:
+                self._report.notes.append(
+                    f"Commit {number} is kept, but its time, author and message are lost."
+                )
+        elif number == self._index.number and header.position != self._index:
+            self._index = START  # It is another store's.
+        self._had_tokens |= header.author not in (LOCAL.name, _AUTHOR)
+        if header.lost:
+            self._lost_before.add(number)
+        if body is None or header.lost:
+            self._lost.append(header := msgspec.structs.replace(header, lost=True, erased=0))
+        return Entry(header, body or Delta().pack())
+
+    def _load_snapshot(self, facts: FactWriter) -> tuple[int, bool]:
+        """Returns the commit to go on from, and whether nothing is missing up to there."""
+        number, whole = verification.snapshot_number(self._old), True
+        if self._first == 1 and not any(header.number <= number for header in self._lost):
+            return 0, True
+        for body in verification.snapshot_bodies(self._old, number):
+            if body is None:
+                whole = False
+            else:
+                with facts.transaction():
+                    facts.replay(Delta.unpack(body))
+        with facts.transaction():
+            facts.mark(START, dict.fromkeys(["", INFERRED, *facts.view.unrestricted().graphs()], number))
+        if whole and self._first <= number:
+            return number, True
+        self._report.notes.append(
+            f"The snapshot is damaged, so data from before commit {self._first} is missing from the graphs. "
+            "If you have a backup, restore that."
+        )
+        return 0, False
+
+    def _infer_again(self, facts: FactWriter, settings: Settings) -> None:
+        """Later commits' inferences may rest on what is lost."""
+        if self._log.record("store", "mode") == b"plain":
+            return
+        with (
+            closing(FactWriter(self._folder.draft("facts-inferred.sqlite"))) as scratch,
+            scratch.transaction(),
+        ):
+            reasoner = Reasoner.load(scratch.view, settings, infer=True)
+            delta = Delta(added=scratch.add(list(facts.view.asserted().quads())))
+            try:
+                reasoner.revise(delta, [])
+            except Refused as refusal:
+                self._report.notes.append(
+                    "The inferences are left as the log had them, and may be wrong, since what is left cannot be "
+                    f"reasoned over: {refusal.detail.splitlines()[0]}"
+                )
+                return
+        with facts.transaction():
+            facts.change_inferred(delta.inferred, [quad[:3] for quad in facts.view.within(INFERRED).quads()])
+
+
+def _known_of(header: Header) -> tuple[str, ...]:
+    return () if header.author == _AUTHOR else (header.time, header.author, header.message)
+
+
+def _position_of_index(folder: Folder) -> Position:
+    if not recovery.is_sound(folder.facts):
+        return START
+    with closing(FactReader(folder.facts)) as reader, reader.read() as view:
+        return view.position
+
+
+@contextmanager
+def _opened(folder: Folder) -> Iterator[sqlite3.Connection]:
+    with ExitStack() as opened:
+        db = opened.enter_context(verification.opened_as_found(folder.log)) if folder.log.exists() else None
+        if db is None or not _knows_its_tables(db):
+            opened.close()
+            db = opened.enter_context(verification.opened_as_found(_with_new_first_page(folder)))
+            _knows_its_tables(db)
+        yield db
+
+
+def _knows_its_tables(db: sqlite3.Connection) -> bool:
+    try:
+        # Without this, SQLite reads nothing of a file that is cut short.
+        db.execute("PRAGMA writable_schema = ON")
+        db.execute("SELECT number, id, header, body FROM commits LIMIT 0")
+        db.execute("SELECT number, part, body FROM snapshots LIMIT 0")
+        db.execute("SELECT kind, key, version, value FROM records LIMIT 0")
+    except SQLITE_ERRORS:
+        return False
+    return True
+
+
+def _with_new_first_page(folder: Folder) -> Path:
+    """A copy of the log with a new log's first page, which is all that says where the tables are.
+
+    Every log makes its tables in the same order, so they start at the same pages.
+    """
+    Log(copy := folder.draft("log-grafted.sqlite")).close()
+    if folder.log.exists():
+        page = bytearray(copy.read_bytes()[:_PAGE_SIZE])
+        page[_PAGE_COUNT] = bytes(4)
+        for suffix in ("", "-wal"):
+            if Path(f"{folder.log}{suffix}").exists():
+                shutil.copyfile(f"{folder.log}{suffix}", f"{copy}{suffix}")
+        with copy.open("r+b") as file:
+            file.write(page)
+    return copy
+
+
+def _drop_other_indexes(folder: Folder, keep: set[Path]) -> None:
+    for path in folder.indexes.iterdir():
+        if path.is_dir():
+            shutil.rmtree(path)
+        elif path not in keep and not path.name.startswith(folder.facts.name):
+            path.unlink()
