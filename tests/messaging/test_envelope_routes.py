@@ -178,8 +178,10 @@ def test_what_is_composed_validates(server, send, public_data, confidentiality):
         assert read["warnings"] == []
         assert read["envelope"]["status"] in ("draft", "test") or "[DRAFT]" in read["original"]
     lines = post(server, TRANSLATE, etree.tostring(fetch(server, request, "edxl-rm", to="healthcare")), JSON)
-    assert [(line["name"][:4], line["quantity"]) for line in lines.json()["envelope"]["resources"]] == [
-        ("VLM", "3"),
+    assert [
+        (line["name"].split()[0], line["quantity"]) for line in lines.json()["envelope"]["resources"]
+    ] == [
+        ("VRM", "3"),
         ("VSAV", ""),
     ]
     assert fetch(server, response, "edxl-rm-commit").findtext("{*}PrecedingMessageID") == request["id"]

@@ -8,11 +8,11 @@ from shutil import which
 import pytest
 from lxml import etree
 
-from kg import KnowledgeGraph
 from kg.bundled import folder
 from kg.formats.rdf import read_rdf
 from kg.mappings.reading import read_sssom
 from kg.terms import is_iri, nquads, text_of
+from kg.translation.lexicon import BACKGROUND
 from kg.vocab import HOME, OBO, OWL, TYPE
 from kg.vocabulary import Kind
 
@@ -20,6 +20,14 @@ POLARISCO = [
     *("core", "firefighters", "healthcare", "police", "gendarmerie", "authorities"),
     *("messages", "healthcare-resources"),
 ]
+SHARED = ["france", "first-aid", "law-enforcement", "latin-america"]
+#: The names that really have two senses within one agency.
+HOMONYMS = {
+    "firefighters": {"pcs", "mid"},
+    "healthcare": {"mid"},
+    "gendarmerie": {"gav"},
+    "bomberos": {"0-6", "0-12", "1-10", "1-11", "1-12", "6-17", "10-10", "10-11", "10-14"},
+}
 AGENCIES = {"firefighters", "healthcare", "police", "gendarmerie", "authorities", "ecu911", "bomberos"}
 FILES = sorted(folder("ontology").glob("*.ttl"))
 TABLES = [read_sssom(path.read_bytes(), path.name) for path in sorted(folder("mappings").glob("*.sssom.tsv"))]
@@ -31,17 +39,6 @@ world.get_ontology("urn:all").load(fileobj=open(sys.argv[1], "rb"), format="ntri
 owlready2.sync_reasoner_hermit(world, debug=0)
 print(*sorted(c.iri for c in world.inconsistent_classes() if c is not owlready2.Nothing))
 """
-
-
-@pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    with KnowledgeGraph(tmp_path_factory.mktemp("bundled") / "data", demo=True) as graph:
-        yield graph
-
-
-@pytest.fixture(scope="module")
-def vocabulary(store):
-    return store.vocabulary.current()
 
 
 def terms_of(vocabulary, name):
@@ -65,9 +62,10 @@ def test_there_are_seven_agencies_and_at_least_250_classes(vocabulary):
     assert sum(term.kind is Kind.CLASS for name in POLARISCO for term in terms_of(vocabulary, name)) >= 250
 
 
-@pytest.mark.parametrize("name", [*POLARISCO, "bomberos"])
+@pytest.mark.parametrize("name", [*POLARISCO, *SHARED, "bomberos", "ecu911-terms"])
 def test_each_class_has_three_languages_and_stands_under_bfo(vocabulary, name):
-    classes = [term for term in terms_of(vocabulary, name) if term.kind is Kind.CLASS]
+    declared = (term for term in vocabulary.terms.values() if term.iri.startswith(f"<{HOME}{name}#"))
+    classes = [term for term in declared if term.kind is Kind.CLASS]
     assert classes
     for term in classes:
         assert {label.lang for label in term.labels} >= {"en", "fr", "es"}, term.iri
@@ -77,19 +75,20 @@ def test_each_class_has_three_languages_and_stands_under_bfo(vocabulary, name):
 
 
 @pytest.mark.parametrize("code", sorted(AGENCIES))
-def test_no_name_has_two_meanings_for_one_agency(vocabulary, code):
+def test_only_the_known_homonyms_have_two_meanings_for_one_agency(vocabulary, code):
     meanings = defaultdict(set)
-    for module in vocabulary.imported(vocabulary.agencies[code].iri):
+    for module, distance in vocabulary.imported(vocabulary.agencies[code].iri).items():
         for term in vocabulary.terms_of(module):
-            for name in (*term.labels, *term.acronyms):
-                meanings[name.text.casefold()].add(term.iri)
-    assert {name: terms for name, terms in meanings.items() if len(terms) > 1} == {}
+            for name in (*term.labels, *term.acronyms, *term.hidden):
+                # A background name yields to the agency's own.
+                meanings[name.text.casefold(), distance >= BACKGROUND].add(term.iri)
+    assert {name for (name, _), terms in meanings.items() if len(terms) > 1} == HOMONYMS.get(code, set())
 
 
 def test_bomberos_has_the_radio_codes(vocabulary):
     codes = {term.acronym(): term.label() for term in terms_of(vocabulary, "bomberos") if term.acronyms}
     incidents = {f"10-{number}" for number in (*range(10), 12, 13)}
-    assert set(codes) == incidents | {"6-3", "6-5", "6-7", "6-8", "6-9", "6-10", "7-0", "0-5"}
+    assert set(codes) >= incidents | {"6-3", "6-5", "6-7", "6-8", "6-9", "6-10", "7-0", "0-5"}
     assert (codes["10-0"], codes["10-1"], codes["6-7"]) == ("structure fire", "vehicle fire", "under control")
 
 

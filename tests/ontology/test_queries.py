@@ -66,4 +66,8 @@ def test_victims_at_risk_are_found_in_either_agencys_words(run):
 
 
 def test_an_acronym_with_two_meanings_is_listed_and_a_mapped_one_is_not(run):
-    assert {acronym for (acronym,) in run("same-acronym", "acronym")} == {"ACR", "CIC", "PCS"}
+    listed = {acronym for (acronym,) in run("same-acronym", "acronym")}
+    assert listed == {
+        *("ACR", "BR", "CIC", "GAV", "MSP", "PAM", "PC", "PCA"),
+        *("PCC", "PCS", "PJ", "PSE", "RAD", "SAMU", "SIAT", "SR"),
+    }

@@ -1,0 +1,14 @@
+import pytest
+
+from kg import KnowledgeGraph
+
+
+@pytest.fixture(scope="package")
+def store(tmp_path_factory):
+    with KnowledgeGraph(tmp_path_factory.mktemp("bundled") / "data", demo=True) as graph:
+        yield graph
+
+
+@pytest.fixture(scope="package")
+def vocabulary(store):
+    return store.vocabulary.current()
