@@ -72,28 +72,32 @@ class KeyGuard:
         if trial.refusal:
             return
         delta, view = trial.delta, trial.after
+        if any(s == o and p == ECU.masGraveQue for s, p, o in delta.inferred):
+            trial.warnings.append(
+                "ecu:masGraveQue now runs in a circle, so no rule's key can be the most severe."
+            )
         unkeyed, opened = _at_risk(trial)
+        if not self._has_fallback():
+            # A store that is still being given its modules has no key to give a new emergency.
+            opened = set()
         keyed = {s for s, p, _ in delta.inferred if p == ECU.claveEfectiva}
         keyless = [s for s in sorted((unkeyed | opened) - keyed) if _is_open_and_keyless(view, s)]
         if not keyless:
             return
-        if self._terms.needs_engineer(trial):
-            # A store that is still being given its modules has no key to take from a new emergency.
-            harmed = keyless if self._has_fallback() else [s for s in keyless if s in unkeyed]
-        else:
+        harmed = keyless
+        if not self._terms.needs_engineer(trial):
             recorded = {s for s, p, _, _ in delta.added if p in (ECU.transcripcion, ECU.analisis)}
-            harmed = [s for s in keyless if s in unkeyed and s not in recorded and s not in opened]
+            harmed = [s for s in keyless if s not in recorded and s not in opened]
         if harmed:
             raise Refused(
                 f"This write would leave {_listed(harmed)} open with no effective key. The rules must give every "
                 "open emergency one: see to the fallback rule and to the order of the keys (ecu:masGraveQue), "
                 "or set an operator's key in the same write."
             )
-        if self._has_fallback():
-            trial.warnings.append(
-                f"The rules give {_listed(keyless)} no effective key. Set an operator's key, and have an "
-                "engineer check the rules and the order of the keys (ecu:masGraveQue)."
-            )
+        trial.warnings.append(
+            f"The rules give {_listed(keyless)} no effective key. Set an operator's key, and have an "
+            "engineer check the rules and the order of the keys (ecu:masGraveQue)."
+        )
 
     def _has_fallback(self) -> bool:
         """Whether the rules from before the write give a key in the absence of something."""

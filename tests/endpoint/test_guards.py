@@ -160,7 +160,7 @@ def test_a_store_whose_keys_are_out_of_order_records_calls_and_can_be_mended(gra
     own = "<urn:x:1> a ecu:Emergencia ; ecu:tieneCategoria ecu:robo"
     with pytest.raises(Refused, match="no effective key"):
         graph.update(f"{PROLOGUE} INSERT DATA {{ {CYCLE} . {own} }}")
-    graph.update(f"{PROLOGUE} INSERT DATA {{ {CYCLE} }}")
+    assert "circle" in graph.update(f"{PROLOGUE} INSERT DATA {{ {CYCLE} }}").warnings[0]
     answer = graph.calls.post(Call(id="1", **ROBBERY), caller=operator)
     assert "no effective key" in answer["warnings"][0]
     graph.calls.post(Call(id="2", text="aló"), caller=operator)
