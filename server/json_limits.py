@@ -6,12 +6,16 @@ The limits come from the body's model, so a new route has them without asking. A
 
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from pydantic_core import from_json
 
 from kg.errors import BadInput, PastLimit
+
+T = TypeVar("T")
+#: A list whose validation stops at the first faulty item. Any list that may be long should be one.
+Items = Annotated[list[T], Field(fail_fast=True)]
 
 MOST_ITEMS = 10_000
 MOST_MEMBERS = 1_000

@@ -24,6 +24,7 @@ from kg_server.envelopes import (
     is_envelope,
 )
 from kg_server.events import EVENTS, Event, Interest, event_stream, last_event_id
+from kg_server.json_limits import Items
 from kg_server.routes.translate import TranslateRequest
 from kg_server.routing import JSON, Context, json_response, negotiate, read_body, route
 
@@ -55,7 +56,7 @@ class MessageRequest(Marks, TranslateRequest):
     sender: str = Field(
         "", alias="from", description="By default, the token's agency.", examples=["firefighters"]
     )
-    to: list[str] | str = Field(
+    to: Items[str] | str = Field(
         [], description="By default, the sender of the message that this is about.", examples=[["healthcare"]]
     )
 

@@ -23,6 +23,7 @@ from kg_server.envelopes import (
     is_envelope,
     translate_envelope,
 )
+from kg_server.json_limits import Items
 from kg_server.routing import JSON, Context, parse_body, read_body, route
 
 _SENDER = "An agency's code, or a loaded module's ontology IRI."
@@ -47,15 +48,15 @@ class TranslateRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     sender: str = Field(alias="from", description=_SENDER, examples=["firefighters"])
-    to: list[str] | str = Field(
+    to: Items[str] | str = Field(
         description="The receivers, named as the sender is.", examples=[["healthcare"]]
     )
     lang: str = Field("en", description="The language of names, explanations and templates.")
-    terms: list[str] | None = Field(None, description="Names, codes or IRIs, each one term.")
+    terms: Items[str] | None = Field(None, description="Names, codes or IRIs, each one term.")
     text: str | None = None
     type: str | None = Field(None, description="A message type's code.")
-    fields: dict[str, FieldValue | list[FieldValue] | None] | None = None
-    choices: dict[str, str | list[str] | None] | None = Field(
+    fields: dict[str, FieldValue | Items[FieldValue] | None] | None = None
+    choices: dict[str, str | Items[str] | None] | None = Field(
         None, description="For a term as typed, the IRIs chosen among its candidates, or null for plain text."
     )
     gloss_lang: str | None = Field(None, description=GLOSS_LANG.capitalize())
@@ -74,7 +75,7 @@ class TranslateRequest(BaseModel):
 
 
 class BatchRequest(BaseModel):
-    requests: list[TranslateRequest]
+    requests: Items[TranslateRequest]
 
 
 class _Batch(msgspec.Struct, forbid_unknown_fields=True):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, ValidationError
 
 import kg_server
 from kg.errors import BadInput, PastLimit
@@ -63,6 +63,15 @@ def test_every_list_of_every_route_has_a_limit(server):
                 assert full.status_code < 500 and len(full.content) < 2000, (entry.path, wrap("…"))
             tried += 1
     assert tried >= 18
+
+
+def test_no_list_within_its_limit_has_an_error_built_for_each_of_many_items():
+    for model in set(filter(None, map(model_of, WRITING))):
+        schema = model.model_json_schema()
+        for limit, wrap in lists_in(schema, schema.get("$defs")):
+            with pytest.raises(ValidationError) as caught:
+                model.model_validate_json(wrap(json.dumps([None] * min(limit, MOST_ITEMS))))
+            assert caught.value.error_count() <= 5000, f"{model.__name__} {wrap('…')} should be Items"
 
 
 def test_a_flood_of_values_costs_no_route_much_memory(server):
