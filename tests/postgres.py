@@ -75,13 +75,15 @@ class Postgres:
 
 
 class Cable:
-    """Passes connections on to a port. It can be unplugged, go silent, or break at a commit."""
+    """Passes connections on to a port. It can be unplugged, be slow, go silent, or break at a commit."""
 
     def __init__(self, port):
         #: "unplugged", "silent", or None.
         self.fault = None
         #: At the next COMMIT: whether the database gets it, and the fault that follows.
         self.at_commit = None
+        #: Of each connection, in each direction.
+        self.bytes_a_second = None
         self._target = port
         self._ends = []
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -121,6 +123,8 @@ class Cable:
                         sink.sendall(data)
                         threading.Event().wait(0.3)
                     break
+                if self.bytes_a_second:
+                    threading.Event().wait(len(data) / self.bytes_a_second)
                 if self.fault != "silent":
                     sink.sendall(data)
         _close(sink)

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from kg.errors import UnusableFolder
-from kg.store import tables
+from kg.store import large_records, tables
 from kg.store.commit import START
+from kg.store.large_records import LARGE
 from kg.store.log import Log
 from kg.store.postgres import Link
 from kg.store.tables import Entry
@@ -18,6 +19,8 @@ IDENTITY = "store", "identity"
 _PAGE = 200
 _STATE = """SELECT (SELECT coalesce(max(number), 0) FROM commits), (SELECT coalesce(max(version), 0) FROM records),
     (SELECT id FROM commits WHERE number = ?), (SELECT value FROM records WHERE kind = ? AND key = ?)"""
+_RECORDS = f"""SELECT kind, key, CASE WHEN octet_length(value) <= {LARGE} THEN value END, version,
+    octet_length(value) > {LARGE} FROM records WHERE version > ? ORDER BY version LIMIT 10"""
 
 
 class Mirror:
@@ -26,6 +29,8 @@ class Mirror:
         self.shared_head = 0
         self._local = local
         self._copying = threading.Lock()
+        with local.writing() as db:
+            db.execute(large_records.SCHEMA)
 
     def pull(self, link: Link) -> bool:
         """Copies what is new. False if that cannot be done commit by commit, and `reload` is needed."""
@@ -48,12 +53,13 @@ class Mirror:
             return False
         # Records come first, since a commit may speak of one.
         while version < shared_version:
-            sql = "SELECT kind, key, value, version FROM records WHERE version > ? ORDER BY version LIMIT 10"
-            rows = link.execute(sql, (version,)).fetchall()
+            rows = link.execute(_RECORDS, (version,)).fetchall()
             with self._local.writing() as db:
-                for row in rows:
-                    if row[3] > tables.records_version(db):
-                        tables.put_record(db, *row)
+                for kind, key, value, its_version, is_large in rows:
+                    if its_version > tables.records_version(db):
+                        tables.put_record(db, kind, key, value, its_version)
+                        if is_large:
+                            db.execute("INSERT INTO awaited_records VALUES (?)", (its_version,))
             version = rows[-1][3]
         number = head.number
         while number < shared_head:
@@ -78,19 +84,25 @@ class Mirror:
                 return
             with link.transaction():
                 self._keep_if_diverged(link)
-                with self._local.writing() as db:
-                    tables.copy(link, db)
+                self._copy(link)
 
     def copy_all(self, link: Link) -> None:
-        with link.transaction(), self._local.writing() as db:
+        with link.transaction():
+            self._copy(link)
+
+    def _copy(self, link: Link) -> None:
+        # The session counts as idle while its answer is on its way, and this one holds no lock.
+        link.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
+        with self._local.writing() as db:
             tables.copy(link, db)
+            db.execute("DELETE FROM awaited_records")
 
     def _keep_if_diverged(self, link: Link) -> None:
         head = self._local.head()
         first = link.execute("SELECT coalesce(min(number), 0) FROM commits").fetchall()[0][0]
         if head != START and head.number >= first and not tables.leads_from(link, head):
             kept = self._local.path.with_name(f"diverged-{datetime.now(UTC):%Y%m%dT%H%M%S%f}.backup")
-            self._local.back_up(kept)
+            Log.back_up(self._local, kept)
             _logger.error(
                 "The database lacks commit %d, which this node has: it was failed over to an asynchronous standby, "
                 "or restored. The node now follows the database. Its own history is kept in %s.",

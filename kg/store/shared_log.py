@@ -1,13 +1,16 @@
 """The commit log in PostgreSQL, which orders the writes of all nodes. Reads come from this node's mirror."""
 
 import contextlib
+import hashlib
 import logging
+import math
 import sqlite3
 import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import psycopg
 
@@ -16,9 +19,10 @@ from kg.store import postgres, tables
 from kg.store.commit import START, Commit
 from kg.store.connections import remove_database
 from kg.store.folder import FORMAT, Folder, check_format
+from kg.store.large_records import LARGE, LargeRecords, awaited
 from kg.store.log import Log
 from kg.store.mirror import IDENTITY, Mirror
-from kg.store.postgres import Link, describe, reason
+from kg.store.postgres import Link, NotReplicated, describe, reason
 from kg.store.tables import Entry
 
 _logger = logging.getLogger(__name__)
@@ -27,6 +31,7 @@ _POLL_SECONDS = 1.0
 _RETRY_SECONDS = 0.25
 _SILENCE_SECONDS = 4.0
 _NOTIFY = "NOTIFY tocsin"
+_BACKUP_TRIES = 3
 
 
 def prepare(link: Link, place: str) -> None:
@@ -42,6 +47,12 @@ def prepare(link: Link, place: str) -> None:
             str(link.execute("SELECT version FROM format").fetchall()[0][0]), f"The database at {place}"
         )
         link.commit()
+
+
+def _confirm(link: Link) -> None:
+    """A synchronous standby that confirms this write has all earlier ones too."""
+    link.execute("UPDATE format SET version = version")
+    link.commit()
 
 
 class SharedLog(Log):
@@ -60,6 +71,9 @@ class SharedLog(Log):
             super().__init__(folder.log, "NORMAL")
         self._mirror = Mirror(self)
         self._appending, self._recording, self._listening = (Link(address, timeout) for _ in range(3))
+        self._large = LargeRecords(self, lambda: Link(address, timeout))
+        #: A commit of this node may be in the database and not on its standby.
+        self._unconfirmed = False
         self._append_turn, self._record_turn = threading.Lock(), threading.Lock()
         self._closing = threading.Event()
         self._heard_at = time.monotonic()
@@ -81,6 +95,7 @@ class SharedLog(Log):
 
     def close(self) -> None:
         self._closing.set()
+        self._large.close()
         for link in (self._appending, self._recording, self._listening):
             link.close()
         super().close()
@@ -95,10 +110,22 @@ class SharedLog(Log):
     @contextmanager
     def exclusive(self) -> Iterator[None]:
         link = self._appending
-        with self._append_turn, self._reaching(), link.transaction(postgres.COMMITS):
-            if not self._mirror.pull(link):
-                raise Unavailable("This node is loading the shared log anew. Nothing was written; try again.")
-            yield
+        with self._append_turn, self._reaching():
+            if self._mirror.shared_head > self.head().number:
+                # Other nodes need not wait while a long commit comes over a slow link.
+                with contextlib.suppress(psycopg.Error):
+                    self._mirror.pull(link)
+            if self._unconfirmed:
+                # A retry of that commit would change nothing, and so be acknowledged with no commit of its own.
+                with link.transaction(postgres.COMMITS):
+                    _confirm(link)
+                self._unconfirmed = False
+            with link.transaction(postgres.COMMITS):
+                if not self._mirror.pull(link):
+                    raise Unavailable(
+                        "This node is loading the shared log anew. Nothing was written; try again."
+                    )
+                yield
 
     def append(self, commits: Sequence[Commit]) -> None:
         new, link = list(map(Entry.of, commits)), self._appending
@@ -142,28 +169,66 @@ class SharedLog(Log):
             self._mirror.pull(self._recording)
 
     def record(self, kind: str, key: str) -> bytes | None:
-        if (value := super().record(kind, key)) is None and self.stale_for is None:
+        if (value := super().record(kind, key)) is not None:
+            return value
+        if self.stale_for is None:
             # Another node may have written it a moment ago.
             with contextlib.suppress(Unavailable):
                 self.refresh()
-            return super().record(kind, key)
-        return value
+        version = self._large.version_awaited(kind, key)
+        if version and not (self.stale_for is None and self._large.wait(version, self._timeout)):
+            raise Unavailable(f"This node has not yet copied the {kind} from its database. Try again.")
+        return super().record(kind, key)
 
     def put_record(self, kind: str, key: str, value: bytes | None) -> None:
-        link = self._recording
-        with self._record_turn, self._reaching():
-            with link.transaction(postgres.RECORDS):
-                tables.put_record(link, kind, key, value)
+        if len(value or b"") > LARGE:
+            with closing(Link(self._address, self._timeout)) as link:
+                self._put_record(link, kind, key, value)
+        else:
+            with self._record_turn:
+                self._put_record(self._recording, kind, key, value)
+
+    def _put_record(self, link: Link, kind: str, key: str, value: bytes | None) -> None:
+        def is_there() -> bool:
+            sql, digest = (
+                "SELECT sha256(value) FROM records WHERE kind = ? AND key = ?",
+                hashlib.sha256(value or b""),
+            )
+            return bool(
+                link.execute(sql, (kind, key)).fetchall() == [(None if value is None else digest.digest(),)]
+            )
+
+        with self._reaching():
+            with link.transaction(postgres.RECORDS, lock_later=True):
+                staged = value and link.stage(value)
+                link.lock(postgres.RECORDS)
+                tables.put_record(link, kind, key, staged, version := tables.records_version(link) + 1)
                 link.execute(_NOTIFY)
                 try:
                     link.commit()
                 except psycopg.Error:
-                    if not self._landed(
-                        link, postgres.RECORDS, lambda: tables.record(link, kind, key) == value, "the change"
-                    ):
+                    if not self._landed(link, postgres.RECORDS, is_there, "the change"):
                         raise
             with contextlib.suppress(psycopg.Error):
                 self._mirror.pull(link)
+        if self._large.version_awaited(kind, key) == version:
+            self._large.fill(version, value)
+
+    def back_up(self, path: Path) -> int:
+        for _ in range(_BACKUP_TRIES):
+            if self.stale_for is None:
+                self._large.wait(None, math.inf)
+            last = super().back_up(path)
+            with closing(sqlite3.connect(path)) as copy:
+                # A cut-off node's backup has what the node has, and its maker is told so.
+                if not awaited(copy) or self.stale_for is not None:
+                    return last
+            remove_database(path)
+        raise Unavailable("This node is still copying attachments from its database. Try again.")
+
+    def probe(self) -> None:
+        _confirm(self._appending)
+        super().probe()
 
     def drop_history(self, older_than: str) -> int:
         link = Link(self._address, self._timeout)
@@ -228,6 +293,7 @@ class SharedLog(Log):
                     _logger.info("The database is back.")
                 self._heard_at, self._trouble = time.monotonic(), None
                 news.set()
+                self._large.fetch()
                 link.await_notice(_POLL_SECONDS)
             except (psycopg.Error, sqlite3.Error, TocsinError) as error:
                 listening = False
@@ -262,6 +328,10 @@ class SharedLog(Log):
             raise Unavailable(
                 "Another node is busy with a long write. Nothing was written; try again."
             ) from None
+        except NotReplicated:
+            raise Unavailable(
+                "The database's standby does not confirm writes. Nothing was written."
+            ) from None
         except psycopg.errors.DiskFull:
             raise StorageFull("The database's disk is full. Nothing was written.") from None
         except psycopg.Error as error:
@@ -271,7 +341,7 @@ class SharedLog(Log):
         return Unavailable(f"This node is cut off from its database ({why}). Nothing was written; try again.")
 
     def _landed(self, link: Link, lock: int, is_there: Callable[[], bool], what: str) -> bool:
-        """Finds out what became of a transaction whose COMMIT got no answer."""
+        """Finds out what became of a transaction whose COMMIT got no answer, or none from the standby."""
         deadline = time.monotonic() + self._timeout
         while time.monotonic() < deadline and not self._closing.is_set():
             try:
@@ -280,13 +350,12 @@ class SharedLog(Log):
                 with link.transaction(lock):
                     if not is_there():
                         return False
-                    # A synchronous standby that confirms this write has the earlier one too.
-                    link.execute("UPDATE format SET version = version")
-                    link.commit()
+                    _confirm(link)
                     return True
             except psycopg.Error:
                 self._closing.wait(_RETRY_SECONDS)
+        self._unconfirmed = True
         raise OutcomeUnknown(
-            f"The database was lost as it committed this write, which may or may not have been kept. Once the "
-            f"database is back, look for {what} before sending it again."
+            "The database was lost as it committed this write, or its standby did not confirm it, so it may or may "
+            f"not be kept. Once the database is back, look for {what} before sending it again."
         )

@@ -1,7 +1,6 @@
 """Nodes in this process that share one PostgreSQL log."""
 
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 
 import pytest
 
@@ -16,21 +15,6 @@ from tests.scratch import asserted, inferred, inferred_from_scratch
 from tests.served import eventually
 
 ONE_VALUE = ":Shape a sh:PropertyShape; sh:targetSubjectsOf :p; sh:path :p; sh:maxCount 1 ."
-
-
-@pytest.fixture
-def database(postgres):
-    return postgres.new_database()
-
-
-@pytest.fixture
-def node(postgres, database, tmp_path):
-    with ExitStack() as opened:
-        yield lambda name, port=None, **settings: opened.enter_context(
-            KnowledgeGraph(
-                tmp_path / name, empty=True, settings={"log": postgres.url(database, port), **settings}
-            )
-        )
 
 
 def attempt(write):
