@@ -125,7 +125,7 @@ class IndexFollower:
 
     def _problems(self) -> list[str]:
         if self._failure:
-            return [f"The map's spatial index cannot be updated. {self._failure}"]
+            return [f"The map's spatial index cannot go past commit {self._applied.number}. {self._failure}"]
         return [BEING_REBUILT] if self._damaged else []
 
     def _checked(self, sound: bool) -> None:
@@ -169,7 +169,7 @@ class IndexFollower:
             except (Unavailable, StorageFull):
                 continue
             except Exception:
-                _logger.exception("The spatial index could not be updated")
+                _logger.exception("The spatial index cannot go past commit %d", self._applied.number)
                 self._closing.wait(5 * _PAUSE_SECONDS)
 
     def _close(self) -> None:

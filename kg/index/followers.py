@@ -6,7 +6,7 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from kg.errors import DamagedIndex, DamagedLog, OutOfTime, PastLimit, StorageFull, TocsinError
+from kg.errors import DamagedIndex, DamagedLog, OutOfTime, PastLimit, StorageFull, TocsinError, Unavailable
 from kg.index import table_files
 from kg.index.copies import Copies
 from kg.index.query_index import IndexRef, catch_up
@@ -21,6 +21,8 @@ _logger = logging.getLogger(__name__)
 
 _PACE = 0.5
 _SPARE_LAG = 60.0
+#: Seconds for which a start waits for a query index. After that, calls must not wait with it.
+_LONG_BUILD = 30.0
 #: The errors that are the index's own, whatever the query.
 _OF_THE_INDEX = (DamagedIndex, DamagedLog, StorageFull)
 
@@ -47,12 +49,22 @@ class Followers:
         return IndexRef(str(self._folder), worker.slot, self._plain, self._feed.number, self._feed.restarts)
 
     def warm(self) -> None:
-        """Starts a worker ahead of the first query. A failure shows in `problems`, and stops nothing else."""
-        with self.pool.lease() as worker:
-            self._catch_up(worker)
+        """Starts a worker ahead of the first query. A failure or a long build only shows in `problems`."""
+
+        def start() -> None:
+            with suppress(Unavailable), self.pool.lease() as worker:
+                self._catch_up(worker)
+
+        (thread := threading.Thread(target=start, name="first worker", daemon=True)).start()
+        thread.join(_LONG_BUILD)
 
     def problems(self) -> list[str]:
         found = [f"Queries are failing. {cause}" for cause in [*self._failing.values()]]
+        now = time.monotonic()
+        if any(now - (worker.paused_since or now) > _LONG_BUILD / 2 for worker in self.pool.workers):
+            found.append(
+                "Queries are waiting for an index that is being built, or is catching up with the log."
+            )
         if self.pool.overloaded:
             found.append("Queries are refused: every worker is busy, and the queue is full or too slow.")
         return found

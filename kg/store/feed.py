@@ -52,7 +52,9 @@ class Feed:
                     listener(commit)
                 except Exception:
                     # The commit is durable, and its writer must still be told so.
-                    _logger.exception("A listener failed on a commit")
+                    _logger.exception(
+                        "A listener failed on commit %d", commit.header.number if commit else number
+                    )
         with self._moved:
             self.number = number
             self._moved.notify_all()

@@ -31,6 +31,8 @@ class Worker:
         self.slot = slot
         #: How many processes this slot has had.
         self.starts = 0
+        #: Since when, by `time.monotonic`, its task has been off the clock.
+        self.paused_since: float | None = None
         self._memory_mb = memory_mb
         self._process: subprocess.Popen[bytes] | None = None
         self._loaded: set[str] = set()
@@ -79,6 +81,7 @@ class Worker:
         except (EOFError, OSError):
             raise self._cause_of_death() from None
         finally:
+            self.paused_since = None
             if not finished:
                 self.stop()
         if kind == link.FAILED:
@@ -145,6 +148,7 @@ class Worker:
             elif kind == link.RESUME and paused_at:
                 began, paused_at = began + now - paused_at, None
                 floor = max(0, self.memory - (self._memory_mb << 19))
+            self.paused_since = paused_at
             if paused_at:
                 long = True
             elif now - checked >= _WATCH_SECONDS:

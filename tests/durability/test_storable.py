@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from kg import Change, KnowledgeGraph
 from kg.errors import BadInput, Refused
 from kg.formats.rdf import RDF_TYPES, read_rdf
+from kg.incidents.records import INC
 from kg.store.statements import MAX_TERM_BYTES, faults
 from kg.terms import canonical, literal, to_ox
-from kg.vocab import PERSONAL, RDF, XSD
+from kg.vocab import DCTERMS, GEO, OWL, PERSONAL, RDF, RDFS, SKOS, TOCSIN, TYPE, XSD
 from tests.reasoning.writing import add
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
@@ -169,3 +170,36 @@ def test_every_route_refuses_a_triple_term(serve):
     assert [(answer.status_code, "RDF 1.1" in answer.text) for answer in answers] == [(400, True)] * 7
     assert "RDF 1.1" in server.run("push", file).stderr
     assert server.get("/health").json() == {"status": "ok", "commit": 0, "lag": 0, "stale": False}
+
+
+def test_odd_values_stop_neither_the_map_nor_the_vocabulary(empty_graph):
+    """These two follow the log by reading what its values mean, and no shape protects them here."""
+    odd = [
+        "",
+        "\0",
+        "-1",
+        "NaN",
+        "9" * 5000,
+        "0001-01-01T00:00:00+14:00",
+        "POINT (1e999 0)",
+        "POINT EMPTY",
+        "{",
+    ]
+    kinds = [XSD.string, XSD.integer, XSD.decimal, XSD.double, XSD.dateTime, XSD.boolean, GEO.wktLiteral]
+    values = [O, "_:b", RDF.nil, *(literal(text, kind) for text in odd for kind in kinds)]
+    of_thing = [DCTERMS.created, INC.streetClass, GEO.hasGeometry, RDFS.label, SKOS.notation, TYPE]
+    of_class = [INC.layerKind, INC.shownFromZoom, INC.usualHours, RDFS.label, RDFS.subClassOf, TOCSIN.acronym]
+    of_module = [TOCSIN.agencyCode, OWL.imports, DCTERMS.language, DCTERMS.title]
+    module, kind = "<urn:x:module>", "<urn:x:Kind>"
+    sound = [(module, TYPE, OWL.Ontology), (kind, TYPE, OWL.Class), (S, TYPE, kind), (S, TYPE, INC.Unit)]
+    sound += [(kind, INC.layerKind, '"kind"'), (S, GEO.hasGeometry, O)]
+    sound += [(O, GEO.asWKT, literal("POINT (1 2)", GEO.wktLiteral))]
+    for value in values:
+        said = [(S, p, value) for p in of_thing] + [(kind, p, value) for p in of_class]
+        said += [(module, p, value) for p in of_module]
+        empty_graph.write(Change(add=[(*triple, module) for triple in sound + said], clear=[module]))
+        with contextlib.suppress(Refused):
+            empty_graph.write(Change(add=[(O, GEO.asWKT, value, module)]))
+        assert "kind" in empty_graph.incidents.legend()["layers"]
+        assert kind in empty_graph.vocabulary.current().terms
+    assert empty_graph.problems() == []
