@@ -20,7 +20,7 @@ from kg.vocab import INFERRED, is_restricted
 from tests.load import without_blanks
 from tests.scratch import asserted, inferred, inferred_from_scratch
 
-_VICTIMS = {"every process": 35, "the writer": 15, "the supervisor": 10, "a worker": 25, "a start": 15}
+_VICTIMS = {"every process": 25, "the writer": 12, "the supervisor": 8, "a worker": 40, "a start": 15}
 _FULL_DISK, _DAMAGED_INDEX, _DAMAGED_LOG = 0.06, 0.2, 0.05
 
 

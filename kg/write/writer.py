@@ -96,7 +96,8 @@ class Writer:
                 if not logged:
                     raise
                 # The commits are durable and must be acknowledged. The index gets them from the log.
-                index.fell_behind(error)
+                if commits:
+                    index.fell_behind(error)
                 return
             index.publish(commits)
 

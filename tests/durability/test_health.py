@@ -4,12 +4,14 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import pytest
 
-from kg import KnowledgeGraph, scrubber
-from kg.errors import DamagedLog, Unavailable, UnusableFolder
+from kg import Change, KnowledgeGraph, scrubber
+from kg.errors import DamagedLog, OutcomeUnknown, Unavailable, UnusableFolder
 from kg.store import connections
+from kg.store.facts import FactWriter
 from kg.store.log import Log
 from tests.durability.harm import garble_commit, overwrite_at
 from tests.durability.test_crashes import COUNT, fill, overwrite
@@ -154,3 +156,26 @@ def test_no_write_or_checkpoint_of_the_log_overlaps_one_in_another_process(tmp_p
     log.put_record("a", "b", b"c")
     assert log.record("a", "b") == b"c"
     log.close()
+
+
+def test_an_index_with_no_room_after_the_log_took_the_commit_says_so_and_catches_up(empty_graph, monkeypatch):
+    graph, transaction, full = empty_graph, FactWriter.transaction, True
+
+    @contextmanager
+    def failing_at_the_end(facts):
+        outermost = not facts.view.db.in_transaction
+        with transaction(facts):
+            yield
+            if outermost and full:
+                raise sqlite3.OperationalError("database or disk is full")
+
+    monkeypatch.setattr(FactWriter, "transaction", failing_at_the_end)
+    change = Change(add=[("<urn:x:s>", "<urn:x:p>", "<urn:x:o>", "")])
+    graph.write(change, dry_run=True)
+    assert graph.stale_for is None
+    assert graph.write(change).commit == 1 and "behind the log" in graph.problems()[0]
+    with pytest.raises(OutcomeUnknown, match="Commit 1 is in the log and is kept"):
+        asserted(graph)
+    full = False
+    eventually(lambda: not graph.problems())
+    assert asserted(graph) == set(change.add) and graph.stale_for is None
