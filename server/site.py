@@ -27,7 +27,7 @@ _POLICY = (
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".webmanifest": "application/manifest+json"}
 _NEEDED_OFFLINE = (
     *("icon.svg", "shell/", "styles/", "pages/map/", "strings/shell.json", "strings/map.json"),
-    *("vendor/leaflet/leaflet.js", "vendor/leaflet/leaflet.css"),
+    *("parts/annotated.js", "parts/annotated.css", "vendor/leaflet/leaflet.js", "vendor/leaflet/leaflet.css"),
 )
 
 

@@ -88,11 +88,11 @@ def _judge(passage: Passage, pieces: list[int], key: str, fit: Fit, lexicon: Lex
     gaps = [passage.between(piece, following) for piece, following in pairwise(pieces)]
     capitals = not any(passage.tokens[piece].text.islower() for piece in pieces)
     breaks = {len("".join(words[:count])) for count in range(1, len(words))}
-    if all(len(word) == 1 and word.isalpha() for word in words) and not breaks <= lexicon.code_breaks[key]:
+    if all(len(word) == 1 and word.isalpha() for word in words) and not breaks <= lexicon.breaks(key):
         if all(gap[0] == "." for gap in gaps):
             return Doubt.NONE if capitals or key not in ABBREVIATIONS else None
         return Doubt.NONE if capitals or (len(words) > 2 and not set(words) <= GRAMMAR) else None
-    if "-" not in key and not breaks <= lexicon.code_breaks[key] and not all(len(w) == 1 for w in words):
+    if "-" not in key and not breaks <= lexicon.breaks(key) and not all(len(w) == 1 for w in words):
         return None
     if any(gap.strip() != gap for gap in gaps) and not capitals:
         # "a 6" and "p. 1" are prose.

@@ -1,5 +1,6 @@
 """One state of the vocabulary, with the lexicons and routes that are worked out from it on demand."""
 
+import threading
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -16,19 +17,20 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class _Declared:
-    """What follows from the modules alone, and so outlasts a change of data."""
+class _Lexicons:
+    """They are dear to build, so they pass from one edition to the next, and are rebuilt when their terms change."""
 
     names: dict[str, NameIndex] = field(default_factory=dict)
-    others: dict[frozenset[str], Lexicon] = field(default_factory=dict)
-    languages: dict[str, str] = field(default_factory=dict)
+    others: Lexicon | None = None
+    lock: threading.RLock = field(default_factory=threading.RLock)
 
 
 class Edition:
     def __init__(self, vocabulary: Vocabulary, previous: "Edition | None" = None) -> None:
         self.vocabulary = vocabulary
         same_modules = previous is not None and previous.vocabulary.edition is vocabulary.edition
-        self._declared: _Declared = previous._declared if previous and same_modules else _Declared()
+        self._lexicons: _Lexicons = previous._lexicons if previous else _Lexicons()
+        self._languages: dict[str, str] = previous._languages if previous and same_modules else {}
         #: What has been worked out for terms as they were typed.
         self.worded: dict[tuple[object, ...], Wording] = {}
         self._speakers: dict[str, Speaker] = {}
@@ -37,18 +39,19 @@ class Edition:
 
     def speaker(self, module: Module) -> Speaker:
         if module.iri not in self._speakers:
-            distances, names = self.vocabulary.imported(module.iri), self._declared.names
-            terms = [term for other in distances for term in self.vocabulary.terms_of(other)]
-            if module.iri not in names:
-                names[module.iri] = NameIndex(
-                    Lexicon((term for term in terms if not term.is_data), distances)
-                )
-            # An instance is somebody's own word, however far away its class is declared.
-            data = Lexicon((term for term in terms if term.is_data), dict.fromkeys(distances, 0))
-            self._speakers[module.iri] = Speaker(
-                module, distances, names[module.iri], data, self.others, self.traits
-            )
+            with self._lexicons.lock:
+                self._speakers[module.iri] = self._speakers.get(module.iri) or self._new_speaker(module)
         return self._speakers[module.iri]
+
+    def _new_speaker(self, module: Module) -> Speaker:
+        distances, names = self.vocabulary.imported(module.iri), self._lexicons.names
+        terms = [term for other in distances for term in self.vocabulary.terms_of(other)]
+        declared = [term for term in terms if not term.is_data]
+        if module.iri not in names or not names[module.iri].lexicon.holds(declared, distances):
+            names[module.iri] = NameIndex(Lexicon(declared, distances))
+        # An instance is somebody's own word, however far away its class is declared.
+        data = Lexicon((term for term in terms if term.is_data), dict.fromkeys(distances, 0))
+        return Speaker(module, distances, names[module.iri], data, self.others, self.traits)
 
     def route(self, term: Term, sender: Module, receiver: Module) -> Route:
         if term.iri not in self.vocabulary.terms:
@@ -65,7 +68,7 @@ class Edition:
 
     def language(self, module: str | None) -> str:
         """The language that a module's people work in, or "" if it is not known."""
-        languages = self._declared.languages
+        languages = self._languages
         if module and module not in languages:
             languages[module] = working_language(self.vocabulary, self.vocabulary.modules[module])
         return languages.get(module or "", "")
@@ -79,13 +82,14 @@ class Edition:
             for iri, distance in self.vocabulary.imported(peer.iri).items()
             if distance < BACKGROUND
         )
-        if (lexicon := self._declared.others.get(modules)) is None:
-            terms = (
-                term for iri in sorted(modules) for term in self.vocabulary.terms_of(iri) if not term.is_data
-            )
-            lexicon = Lexicon(terms, dict.fromkeys(modules, BACKGROUND))
-            self._declared.others = {modules: lexicon}
-        return lexicon
+        terms = [
+            term for iri in sorted(modules) for term in self.vocabulary.terms_of(iri) if not term.is_data
+        ]
+        distances = dict.fromkeys(modules, BACKGROUND)
+        with self._lexicons.lock:
+            if self._lexicons.others is None or not self._lexicons.others.holds(terms, distances):
+                self._lexicons.others = Lexicon(terms, distances)
+            return self._lexicons.others
 
 
 def peers_of(vocabulary: Vocabulary) -> list[Module]:

@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from rapidfuzz.distance import OSA
 
 from kg.translation.languages import CONNECTIVES, dictionary_forms
-from kg.translation.tokens import spaced, squeeze, tokenise, words_of
+from kg.translation.tokens import extend, folded_tokens, spaced, squeeze, words_of
 from kg.vocabulary import Kind, Term, Text
 from kg.vocabulary.annotations import looks_like_code
 
@@ -23,7 +23,9 @@ SOFT_MARKS = frozenset("-',/()")
 LONGEST_WORD = 40
 _SHORTEST_SLIP = 4
 _SHORTEST_CODE_SLIP = 7
+_NO_GAPS: frozenset[int] = frozenset()
 _LETTERS = "abcdefghijklmnopqrstuvwxyz0123456789"
+_LETTERS_OR_NOT = re.compile(r"[\d-]+|[^\d-]+")
 _NUMBER_CODE = re.compile(r"\d{1,2}(-\d{1,2})+")
 
 
@@ -63,20 +65,23 @@ class Node:
 
 class Lexicon:
     def __init__(self, terms: Iterable[Term], distances: Mapping[str, int]) -> None:
+        self._terms, self._distances = list(terms), dict(distances)
         self.names: list[Name] = []
         #: Every name by its squeezed text, for a term that is given alone.
         self.whole: dict[str, list[Name]] = {}
         self.codes: dict[str, list[Name]] = {}
-        #: Each start of a code's key, and the places inside each key where a separator is natural.
+        #: Each start of a code's key, and those starts after which a separator is natural.
         self.code_starts: set[str] = set()
-        self.code_breaks: dict[str, set[int]] = {}
+        self.code_parts: set[str] = set()
+        #: The names in words, by their initials.
+        self.initials: dict[str, list[Name]] = {}
         self.root = Node()
         self._words: dict[str, set[str]] = {}
         self._by_singular: dict[str, set[str]] = {}
-        self._by_deletion: dict[str, set[str]] = {}
+        self._by_deletion: dict[str, tuple[str, ...]] = {}
         self._mendable: set[str] = set()
-        self._long_codes: dict[str, set[str]] = {}
-        for term in terms:
+        self._long_codes: dict[str, tuple[str, ...]] = {}
+        for term in self._terms:
             self._add_term(term, distances[term.module or ""])
         self._first_words = sorted(self.root.following)
         #: Some of its codes are numbers with a dash, as radio codes are.
@@ -84,9 +89,18 @@ class Lexicon:
         self.fits = lru_cache(maxsize=8192)(self._fits)
         self.may_start = lru_cache(maxsize=8192)(self._may_start)
 
+    def holds(self, terms: list[Term], distances: Mapping[str, int]) -> bool:
+        return self._distances == distances and self._terms == terms
+
+    def breaks(self, key: str) -> set[int]:
+        """The places inside a code's key where a separator is natural."""
+        return {place for name in self.codes[key] for place in _breaks(key, name.text)}
+
     def _may_start(self, typed: str) -> tuple[bool, bool]:
         """Whether a code, and whether a label, can start with this folded word. Most words start neither."""
-        code = typed in self.code_starts or typed[:-1] in self.codes or typed[:1].isdigit()
+        code = (
+            typed in self.codes or typed in self.code_parts or typed[:-1] in self.codes or typed[:1].isdigit()
+        )
         label = any(word in self.root.following for word, _ in self.fits(typed))
         return code or bool(self.long_codes_near(typed)), label
 
@@ -101,7 +115,7 @@ class Lexicon:
         return False
 
     def long_codes_near(self, typed: str) -> list[str]:
-        if len(typed) < _SHORTEST_CODE_SLIP - 1:
+        if len(typed) < _SHORTEST_CODE_SLIP - 1 or not self._long_codes:
             return []
         keys = {key for form in (typed, *_deletions(typed)) for key in self._long_codes.get(form, ())}
         return sorted(key for key in keys if OSA.distance(key, typed, score_cutoff=1) <= 1)
@@ -115,13 +129,15 @@ class Lexicon:
 
     def joins(self, typed: str) -> list[tuple[str, Fit]]:
         """As `fits`, for two typed words run together: only a name's word or its plain plural."""
+        if typed not in self._words and typed[:-1] not in self._words:
+            return []
         forms = {typed.removesuffix("s"): Fit.INFLECTED, typed: Fit.EXACT}
         return [(word, fit) for word, fit in forms.items() if word in self._words]
 
     def _fits(self, typed: str) -> tuple[tuple[str, Fit], ...]:
         """The words of names that a folded word may stand for."""
         found: dict[str, Fit] = {}
-        if len(typed) >= _SHORTEST_SLIP and typed.isalpha():
+        if len(typed) >= _SHORTEST_SLIP and typed.isalpha() and self._by_deletion:
             for form in (typed, typed[:-1]) if typed[-1] == "s" else (typed,):
                 for key in (form, *_deletions(form)):
                     for word in self._by_deletion.get(key, ()):
@@ -168,14 +184,16 @@ class Lexicon:
             self.code_starts.update(accumulate(key))
             if len(key) >= _SHORTEST_CODE_SLIP and key.isalpha() and name.distance < BACKGROUND:
                 for form in (key, *_deletions(key)):
-                    self._long_codes.setdefault(form, set()).add(key)
-            words = words_of(name.text)
-            breaks = self.code_breaks.setdefault(key, set())
-            breaks.update(len(squeeze(" ".join(words[:count]))) for count in range(1, len(words)))
-            breaks.update(i for i in range(1, len(key)) if key[i].isalpha() != key[i - 1].isalpha())
+                    self._long_codes[form] = (*self._long_codes.get(form, ()), key)
+            self.code_parts.add(key[0])
+            if not name.text.isalpha():
+                self.code_parts.update(key[:place] for place in _breaks(key, name.text))
 
     def _add_phrase(self, name: Name, text: str) -> None:
-        parts = [token.folded for token in tokenise(text)]
+        # A code list's labels are descriptions, which nobody but its own agency means as terms.
+        if name.term.is_concept and name.distance >= BACKGROUND and (text, name.lang) not in name.term.hidden:
+            return
+        parts = folded_tokens(text)
         while parts and not parts[-1][:1].isalnum():
             parts.pop()
         words: list[str] = []
@@ -187,12 +205,15 @@ class Lexicon:
                 words.append(part)
         if not words:
             return
-        self._insert(words, Phrase(name, frozenset(gaps)))
+        self._insert(words, Phrase(name, frozenset(gaps) if gaps else _NO_GAPS))
         if name.distance < BACKGROUND and len(words) > 1:
+            self.initials.setdefault("".join(word[0] for word in words), []).append(name)
+            if name.term.is_concept and "-" not in parts:
+                return
             if "-" in parts:
                 self._add_phrase(name, " ".join(parts).replace(" - ", ""))
             for whole in {"".join(words), squeeze(text)}:
-                self._insert([whole], Phrase(name, frozenset(), compound=True))
+                self._insert([whole], Phrase(name, _NO_GAPS, compound=True))
 
     def _insert(self, words: list[str], phrase: Phrase) -> None:
         node, name = self.root, phrase.name
@@ -206,12 +227,17 @@ class Lexicon:
             if slips and len(word) >= _SHORTEST_SLIP and word.isalpha() and word not in self._mendable:
                 self._mendable.add(word)
                 for key in (word, *_deletions(word)):
-                    self._by_deletion.setdefault(key, set()).add(word)
+                    self._by_deletion[key] = (*self._by_deletion.get(key, ()), word)
         node.phrases.append(phrase)
 
 
-def _deletions(word: str) -> Iterator[str]:
-    return (word[:place] + word[place + 1 :] for place in range(len(word)))
+def _breaks(key: str, code: str) -> set[int]:
+    places = {len(start) for start in accumulate(words_of(code)[:-1], extend)}
+    return places.union(found.end() for found in _LETTERS_OR_NOT.finditer(key) if found.end() < len(key))
+
+
+def _deletions(word: str) -> list[str]:
+    return [word[:place] + word[place + 1 :] for place in range(len(word))]
 
 
 def nearest(names: list[Name]) -> list[Name]:

@@ -30,7 +30,9 @@ def described(term: Term, lang: str) -> str:
 
 def says(typed: str, name: str) -> bool:
     """Is it that name, or its plain plural?"""
-    return squeeze(typed) in (squeeze(name), f"{squeeze(name)}s")
+    if not typed or not name or len(name) > 2 * len(typed) + 4:
+        return typed == name
+    return squeeze(typed) in (key := squeeze(name), f"{key}s")
 
 
 class Explanation(NamedTuple):

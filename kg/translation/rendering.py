@@ -8,7 +8,7 @@ from kg.translation.passage import Form, Mention
 from kg.translation.results import Outcome, Translation
 from kg.translation.wording import Wording, Wordings
 
-#: With more explained terms than this, `annotated` gives what each stands for and leaves out its definition.
+#: With more terms in brackets than this, `annotated` gives what each stands for and leaves out its definition.
 _MOST_DEFINED = 2
 #: What is put into a message may be this many times as long as the message, and `_ALLOWANCE` more.
 _GROWTH = 4
@@ -43,8 +43,8 @@ def render(
     to: str, original: str, mentions: Iterable[Mention], wordings: Wordings, *, is_prose: bool
 ) -> Translation:
     worded = [(m, wording) for m in mentions if (wording := wordings.word(original[m.start : m.end], m))]
-    explained = {_key(m, w) for m, w in worded if w.result.outcome is Outcome.EXPLAINED and w.gloss}
-    is_dense = is_prose and len(explained) > _MOST_DEFINED
+    glossed = {_key(m, w) for m, w in worded if w.gloss}
+    is_dense = is_prose and len(glossed) > _MOST_DEFINED
     text, annotated = _Text(original), _Text(original)
     # A reader needs an explanation once.
     in_text: set[tuple[object, ...]] = set()

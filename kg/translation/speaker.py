@@ -1,19 +1,19 @@
 """One sender's vocabulary, and the finding of terms in what the sender typed."""
 
 from collections.abc import Callable, Container, Iterator
-from functools import lru_cache
 
 from kg.translation.call_signs import match_call_sign, match_subcode, take_number
 from kg.translation.codes import match_code
 from kg.translation.identifiers import find_identifiers, is_label, is_name, may_be_place
-from kg.translation.languages import GRAMMAR, is_everyday, is_word
+from kg.translation.languages import GRAMMAR, is_word
 from kg.translation.lexicon import LONGEST_WORD, Fit, Lexicon, Name, nearest, terms_named
-from kg.translation.passage import IDIOMS, Doubt, Form, Mention, Passage
+from kg.translation.passage import Doubt, Form, Mention, Passage
 from kg.translation.phrases import match_phrase, split_word
 from kg.translation.prose import is_borrowable, is_ordinary
+from kg.translation.skipping import PlainWords
 from kg.translation.strangers import match_stranger
 from kg.translation.suggesting import NameIndex
-from kg.translation.tokens import Token, fold, squeeze
+from kg.translation.tokens import squeeze
 from kg.translation.traits import Trait
 from kg.vocabulary import Module, Term
 
@@ -40,7 +40,7 @@ class Speaker:
         self._data = data
         self._others = others
         self._traits = traits
-        self._is_inert = lru_cache(maxsize=8192)(self._starts_nothing)
+        self._plain = PlainWords([self._declared, others])
 
     def scan(self, text: str, lang: str) -> list[Mention]:
         """The terms of a free text from left to right, the longest match first."""
@@ -75,13 +75,9 @@ class Speaker:
         return nearest([name for name in found if name.term.module not in self._spoken])
 
     def _scan(self, passage: Passage) -> Iterator[Mention]:
-        text, langs, is_inert, stop = passage.text, passage.langs, self._is_inert, 0
-        identifiers = find_identifiers(passage)
-        for index, (typed, _, _, end) in enumerate(passage.tokens):
-            if index < stop:
-                continue
-            is_word_alone = index not in identifiers and len(typed) <= LONGEST_WORD
-            if is_word_alone and is_inert(typed, text[end : end + 1] == " ", langs):
+        identifiers, stop = find_identifiers(passage), 0
+        for index in range(len(passage.tokens)):
+            if index < stop or (index not in identifiers and self._plain.starts_nothing(passage, index)):
                 continue
             mention = self._match_declared(passage, index)
             if index in identifiers and not _is_whole_code(mention, identifiers[index]):
@@ -101,6 +97,13 @@ class Speaker:
 
     def _match_declared(self, passage: Passage, index: int) -> Mention | None:
         own = self._match_form(passage, index, self._declared)
+        if (
+            own
+            and own.is_code
+            and own.fit is Fit.EXACT
+            and passage.folded[index] not in self._others.code_parts
+        ):
+            return own
         other = self._match_form(passage, index, self._others)
         if other is None or other.doubt is not Doubt.NONE or other.fit is Fit.SLIP:
             return own
@@ -183,18 +186,6 @@ class Speaker:
         mention.start, mention.end = 0, len(text)
         return mention
 
-    def _starts_nothing(self, typed: str, before_space: bool, langs: tuple[str, ...]) -> bool:
-        """True of a mark, and of a plain word at which nothing can start: most of a text."""
-        word = fold(typed)
-        if not Token(typed, word, 0, 0).is_word:
-            return True
-        if not before_space or typed.isupper() or word in IDIOMS or not is_everyday(word, langs):
-            return False
-        return not any(
-            any(lexicon.may_start(word)) or (word not in GRAMMAR and lexicon.starts_word(word))
-            for lexicon in (self._declared, self._others)
-        )
-
     def _match(self, passage: Passage, index: int, lexicon: Lexicon) -> Mention | None:
         word = passage.folded[index]
         if len(word) > LONGEST_WORD:
@@ -219,12 +210,12 @@ class Speaker:
     def _near_miss(self, passage: Passage, index: int) -> Mention | None:
         """A long name with two slips, in a word that does not exist. It is reviewed, not mended."""
         for stop in (index + 2, index + 1):
-            words = passage.folded[index:stop]
-            last = words[-1]
+            last = passage.word(stop - 1)
             if not 6 <= len(last) <= LONGEST_WORD or not last.isalpha() or is_word(last, passage.langs):
                 continue
+            words = passage.folded[index:stop]
             key = "".join(words)
-            if len(words) < stop - index or len(key) < _LONG_NAME or words[0] in GRAMMAR:
+            if len(key) < _LONG_NAME or words[0] in GRAMMAR:
                 continue
             if not self._match_declared(passage, stop - 1) and self.indexes[0].has_name_near(key):
                 start, end = passage.tokens[index].start, passage.tokens[stop - 1].end

@@ -7,14 +7,13 @@ from functools import cached_property
 from rapidfuzz import fuzz, process
 from rapidfuzz.distance import OSA
 
-from kg.translation.languages import CONNECTIVES
 from kg.translation.lexicon import BACKGROUND, Lexicon, Name, terms_named
 from kg.translation.tokens import squeeze, words_of
 from kg.vocabulary import Term
 
 _MOST_SUGGESTIONS = 5
 #: A name is compared with so many on each side of it in the alphabet, by its start and by its end.
-_NEIGHBOURS = 60
+_NEIGHBOURS = 40
 _SHORT = 6
 
 
@@ -27,16 +26,19 @@ class NameIndex:
     def near(self, key: str) -> list[Name]:
         """The names that are nearest to a squeezed one, the best first."""
         keys = self.lexicon.codes_near(key) if len(key) <= _SHORT else []
-        keys = [other for other in dict.fromkeys([*keys, *self._neighbours(key)]) if other in self._by_key]
+        keys = list(dict.fromkeys([*filter(self._named, keys), *self._neighbours(key)]))
         close = process.extract(key, keys, scorer=OSA.distance, score_cutoff=1 + len(key) // 5, limit=None)
         # Of codes that are equally far, those that start alike and are as long come first.
         close.sort(key=lambda found: (found[1], len(found[0]) != len(key), found[0][:1] != key[:1]))
         found = [other for other, _, _ in close]
-        if len(key) >= 4 and len(found) < _MOST_SUGGESTIONS:
+        if len(key) >= 4 and len(found) < 2:
             alike = process.extract(key, keys, scorer=fuzz.WRatio, score_cutoff=80, limit=20)
             found += [other for other, _, _ in alike if len(other) >= 4]
-        spelt_out = self._by_initials.get(key, [])[:2]
-        return [*spelt_out, *(name for other in found[:20] for name in self._by_key[other][:5])]
+        spelt_out = self.lexicon.initials.get(key, [])[:2]
+        return [
+            *spelt_out,
+            *(name for other in found[: 2 * _MOST_SUGGESTIONS] for name in self._named(other)[:5]),
+        ]
 
     def has_name_near(self, key: str) -> bool:
         return process.extractOne(key, self._neighbours(key), scorer=OSA.distance, score_cutoff=2) is not None
@@ -49,32 +51,28 @@ class NameIndex:
         forwards, backwards = self._sorted
         return [*_around(forwards, key), *(other[::-1] for other in _around(backwards, key[::-1]))]
 
-    @cached_property
-    def _by_key(self) -> dict[str, list[Name]]:
-        found: dict[str, list[Name]] = {}
-        for name, key, _ in self.searchable:
-            if name.distance < BACKGROUND:
-                found.setdefault(key, []).append(name)
-        return found
+    def _named(self, key: str) -> list[Name]:
+        names = self.lexicon.whole[key]
+        return [
+            n
+            for n in names
+            if n.distance < BACKGROUND and not (n.from_iri and (n.term.labels or n.term.acronyms))
+        ]
 
     @cached_property
     def _sorted(self) -> tuple[list[str], list[str]]:
-        return sorted(self._by_key), sorted(key[::-1] for key in self._by_key)
-
-    @cached_property
-    def _by_initials(self) -> dict[str, list[Name]]:
-        found: dict[str, list[Name]] = {}
-        for name, _, parts in self.searchable:
-            words = [word for word in parts if word not in CONNECTIVES]
-            if len(words) > 1 and name.distance < BACKGROUND:
-                found.setdefault("".join(word[0] for word in words), []).append(name)
-        return found
+        keys = sorted(filter(self._named, self.lexicon.whole))
+        return keys, sorted(key[::-1] for key in keys)
 
 
 def suggest(indexes: Sequence[NameIndex], typed: str) -> list[Term]:
     """The terms whose names are nearest to one that was not found."""
     key = squeeze(typed[:400])[:200]
-    return list(terms_named(name for index in indexes for name in index.near(key))[:_MOST_SUGGESTIONS])
+    return list(
+        terms_named(name for index in indexes if index.lexicon.whole for name in index.near(key))[
+            :_MOST_SUGGESTIONS
+        ]
+    )
 
 
 def search(indexes: Sequence[NameIndex], typed: str, lang: str) -> Iterator[Term]:

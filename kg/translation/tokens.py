@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 _MARKS = "\u0300-\u036f\u00ad\u200b-\u200d\ufeff"
 _TOKEN = re.compile(rf"[^\W_](?:[^\W_]|[{_MARKS}])*|[^\s_{_MARKS}]")
+_ASCII_TOKEN = re.compile(r"[a-z0-9]+|[^\s_]")
 _UNMARKED = re.compile(f"[{_MARKS}]")
 _ALIKE = {"œ": "oe", "æ": "ae"} | dict.fromkeys("’‘ʼ`", "'") | dict.fromkeys("‐‑‒–—−", "-")
 _ALIKE_FOUND = re.compile(f"[{''.join(_ALIKE)}]")
@@ -37,12 +38,21 @@ def tokenise(text: str) -> list[Token]:
     return [Token(word := found[0], folded(word), *found.span()) for found in _TOKEN.finditer(text)]
 
 
+def folded_tokens(text: str) -> list[str]:
+    """As `tokenise` would fold them, several times faster."""
+    if text.isascii():
+        return _ASCII_TOKEN.findall(fold(text))
+    return list(map(_fold_word, _TOKEN.findall(text)))
+
+
 def words_of(text: str) -> list[str]:
-    return [token.folded for token in tokenise(text) if token.is_word]
+    return [word for word in folded_tokens(text) if word[:1].isalnum()]
 
 
 def squeeze(text: str) -> str:
     """The text's letters and digits alone, folded. A break between digits stays: 10-1 is not 101."""
+    if text.isascii() and text.isalnum():
+        return text.lower()
     key = ""
     for word in words_of(text):
         key = extend(key, word)

@@ -80,9 +80,10 @@ def test_the_radios_questions_are_answered_without_a_tap(open_map, district):
     district.put(
         "/api/v1/units/H-2", json={"lat": unit["lat"] - 0.001, "lon": unit["lon"] + 0.002, "notes": markup}
     )
-    district.post("/api/v1/messages", json={"from": "police", "to": ["bomberos"], "text": markup})
+    district.post("/api/v1/messages", json={"from": "police", "to": ["bomberos"], "text": f"GAV {markup}"})
     expect(marker).to_be_in_viewport()
     expect(page.locator(".message", has_text=markup)).to_have_count(1)
+    expect(page.locator(".message", has_text=markup)).to_contain_text("GAV [")
     marker.click()
     expect(page.locator(".popup")).to_contain_text(markup)
 

@@ -118,3 +118,51 @@ def test_changed_translations_between_two_states(three):
         "broader",
         "CC1",
     )
+
+
+def test_a_narrower_term_inherits_its_parents_mapping_unless_it_is_only_close(three):
+    write(three, "a:3 rdfs:subClassOf a:2 . a:2 rdfs:subClassOf a:1 . a:1 owl:equivalentClass c:1")
+    term = one(three, "AA3")
+    assert (term.outcome, term.output) == ("broader", "CC1 (AA3)")
+    assert [used.subject for used in term.mappings] == ["urn:a#3", "urn:a#2", "urn:a#1"]
+    write(three, "a:3 skos:closeMatch c:3")
+    term = one(three, "AA3")
+    assert (term.outcome, "CC3" in term.output, "CC3 of c is close" in term.note) == (
+        "explained",
+        False,
+        True,
+    )
+
+
+def test_a_deprecated_term_follows_its_replacement(three):
+    replaced = "<http://purl.org/dc/terms/isReplacedBy>"
+    write(
+        three, f"GRAPH <urn:a> {{ a:1 {replaced} a:2 }} a:2 owl:equivalentClass c:2 . a:3 skos:exactMatch c:3"
+    )
+    term = one(three, "AA1")
+    assert (term.outcome, term.output, "replaced by AA2" in term.note) == ("equivalent", "CC2", True)
+    write(three, f"GRAPH <urn:a> {{ a:1 {replaced} a:3 }}")
+    assert one(three, "AA1").candidates == ["urn:c#2", "urn:c#3"]
+
+
+def test_data_never_outranks_a_vocabulary(three):
+    write(three, "a:1 owl:equivalentClass c:1")
+
+    def translations():
+        asked = ({"text": "3 AA1 and AA2, CC3 here"}, {"terms": ["AA1", "3 AA1", "CC3"]})
+        found = [three.translator.translate("a", "c", **content).translations[0] for content in asked]
+        return [(each.text, each.annotated, each.needs_review) for each in found]
+
+    before = translations()
+    for number, label in enumerate(["3 AA1", "AA1", "AA1 and", "CC3", "CC3 here"]):
+        write(three, f'<urn:x:{number}> a a:3 ; rdfs:label "{label}"')
+    write(three, '<urn:x:k> a c:2 ; rdfs:label "K9" ; skos:exactMatch a:1, a:2, c:2')
+    assert translations() == before
+    assert before[0][0] == "3 CC1 and AA2, CC3 here"
+
+
+def test_a_gloss_is_in_one_language(three):
+    texts = 'rdfs:label "pompe"@fr, "pump"@en ; skos:definition "Moves water."@en'
+    write(three, f"GRAPH <urn:a> {{ a:1 {texts} }}")
+    assert one(three, "AA1", lang="fr").output == "AA1 (pompe)"
+    assert one(three, "AA1", lang="es").output == "AA1 (pump: Moves water)"

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from tests.served import tocsin
+
 FIRE_TO_HEALTH = {"from": "firefighters", "to": ["healthcare"]}
 PAPER = {
     "incident": "TA75",
@@ -115,3 +117,19 @@ def test_the_command(demo):
     )
     assert json.loads(done.stdout)["translations"][0]["text"] == "Alert: TA75. Victims: P0."
     assert demo.run(*command).returncode == 2
+
+
+def test_a_batch_answers_each_request_or_gives_its_problem(demo):
+    requests = [FIRE_TO_HEALTH | {"text": "3 AE"}, {"from": "nobody", "to": "police", "text": "x"}, 7]
+    requests.append(FIRE_TO_HEALTH | {"text": "x" * 50_001})
+    good, *bad = demo.post("/api/v1/translate/batch", json={"requests": requests}).json()["results"]
+    assert good == translate(demo, text="3 AE")
+    assert [problem["status"] for problem in bad] == [400, 400, 413]
+    assert "nobody" in bad[0]["detail"]
+    for body, status in (({"requests": [1] * 1001}, 413), ({"requests": {}}, 400), ([], 400)):
+        assert demo.post("/api/v1/translate/batch", json=body).status_code == status
+
+
+def test_the_command_prints_the_annotated_style(demo):
+    flags = ["--url", demo.url, "--from", "firefighters", "--to", "healthcare", "--style", "annotated"]
+    assert tocsin("translate", *flags, "3 AE").stdout == "3 AE [P0]\n"

@@ -104,7 +104,7 @@ def test_a_message_is_composed_settled_and_sent_from_the_keyboard(server, visit)
     version = page.locator(".version[data-to=healthcare]")
     expect(version.locator("mark.ambiguous")).to_have_text("water barrier")
     expect(version.locator("mark.equivalent")).to_have_text("P0")
-    expect(version.locator("mark.explained")).to_contain_text("VSAV (victim rescue")
+    expect(version.locator("mark.explained")).to_contain_text("VSAV [victim rescue")
     expect(page.locator(".sentence")).to_contain_text("We need 3 VSAV")
     keys.press("Control+Enter")
     expect(page.get_by_role("dialog")).to_contain_text("A term is still in doubt")
@@ -137,7 +137,7 @@ def test_the_inbox_is_live_and_takes_states_and_replies(server, visit):
     message |= {"status": "exercise", "confidentiality": "private", "text": f"🚒 2 AE {MARKUP}"}
     assert server.post("/api/v1/messages", json=message).status_code == 201
     arrived = page.locator(".inbox > ol > li").first
-    expect(arrived).to_contain_text(f"🚒 2 P0 {MARKUP}")
+    expect(arrived).to_contain_text(f"🚒 2 AE [P0] {MARKUP}")
     expect(arrived.locator("mark.equivalent")).to_have_text("P0")
     expect(arrived).to_contain_text("Exercice")
     expect(page.locator(".to-inbox .badge")).to_have_text(page.locator("[role=tab] .badge").text_content())
@@ -149,7 +149,12 @@ def test_the_inbox_is_live_and_takes_states_and_replies(server, visit):
     button(arrived, "Répondre").click()
     page.get_by_role("dialog").get_by_label("Réponse à la demande").select_option("accept")
     page.get_by_role("dialog").get_by_label("Texte").fill("Nous prenons les 2 P0")
-    expect(page.locator("dialog .version .marked")).to_have_text("Nous prenons les 2 UA")
+    preview = page.locator("dialog .version .marked")
+    expect(preview).to_have_text("Nous prenons les 2 P0 [UA]")
+    button(page, "Pas un terme : P0").click()
+    expect(preview).to_have_text("Nous prenons les 2 P0")
+    button(page, "Annuler le choix pour P0").click()
+    expect(preview).to_have_text("Nous prenons les 2 P0 [UA]")
     page.keyboard.press("Control+Enter")
     expect(page.get_by_role("dialog")).to_have_count(0)
     (reply_id,) = server.get("/api/v1/messages/live").json()["replies"]

@@ -1,4 +1,4 @@
-// Text with stretches of it marked: a transcript's people and places, a translation's terms.
+// Text with stretches of it marked: a transcript's people and places.
 
 import { h } from "../shell/dom.js";
 import { t } from "../shell/strings.js";
@@ -12,10 +12,10 @@ function marked(text, stretches) {
   const characters = Array.from(text);
   const pieces = [];
   let reached = 0;
-  for (const { start, end, view = String, ...attributes } of stretches.toSorted((a, b) => a.start - b.start || b.end - a.end)) {
+  for (const { start, end, ...attributes } of stretches.toSorted((a, b) => a.start - b.start || b.end - a.end)) {
     const from = Math.max(start, reached);
     if (end <= from) continue;
-    pieces.push(characters.slice(reached, from).join(""), h("mark", attributes, view(characters.slice(from, end).join(""))));
+    pieces.push(characters.slice(reached, from).join(""), h("mark", attributes, characters.slice(from, end).join("")));
     reached = end;
   }
   return [...pieces, characters.slice(reached).join("")];
@@ -30,22 +30,3 @@ export const transcriptLegend = () =>
   h(".row.legend", ["person", "place", "cue"].map((kind) => h("mark", { class: kind }, t(`span.${kind}`))));
 
 export const outcomeBadge = (outcome) => badge(t(`outcome.${outcome}`), OUTCOME_TONES[outcome]);
-
-/** The sentence must still be readable at a glance, so a term stands out and its explanation steps back. */
-function withGloss(output) {
-  const [, term, gloss] = output.match(/^(.*?)( \(.*)?$/s);
-  return [h("b", term), gloss];
-}
-
-export function markedTranslation({ text, terms }) {
-  const stretches = terms
-    .filter(({ outcome }) => outcome !== "shared")
-    .map(({ input, outcome, output_span: [start, end] = [0, 0] }) => ({
-      start,
-      end,
-      class: [OUTCOME_TONES[outcome], outcome],
-      view: outcome === "explained" ? withGloss : String,
-      title: `${input}: ${t(`outcome.${outcome}`)}`,
-    }));
-  return h("p.marked", marked(text, stretches));
-}

@@ -1,8 +1,9 @@
 // Three things to try. The call and the message are this server's own answers, not pictures of them.
 
+import { annotatedText } from "../../parts/annotated.js";
 import { EXAMPLE_CALL, EXAMPLE_MESSAGE, knowsExampleAgencies } from "../../parts/examples.js";
 import { reason } from "../../parts/keys.js";
-import { markedTranscript, markedTranslation, transcriptLegend } from "../../parts/marks.js";
+import { markedTranscript, transcriptLegend } from "../../parts/marks.js";
 import { api } from "../../shell/api.js";
 import { h, svg } from "../../shell/dom.js";
 import { icon } from "../../shell/icons.js";
@@ -24,7 +25,7 @@ async function messageSample(agencies) {
   const label = (code) => agencies.find(({ name }) => name === code).label;
   return [
     h("div", h(".eyebrow", label(from)), h("p.marked", original)),
-    h("div", h(".eyebrow", `→ ${label(to)}`), markedTranslation(translations[0])),
+    h("div", h(".eyebrow", `→ ${label(to)}`), annotatedText(translations[0])),
   ];
 }
 

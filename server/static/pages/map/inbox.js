@@ -1,5 +1,6 @@
 // The messages that other agencies have sent to the commander's.
 
+import { annotatedText } from "../../parts/annotated.js";
 import { follow, path } from "../../shell/api.js";
 import { h } from "../../shell/dom.js";
 import { can, user } from "../../shell/session.js";
@@ -31,7 +32,7 @@ function message(one, agency) {
         one.needs_review && badge(t("message.review"), "warn"),
         isTreated && badge(t("message.treated"), "good"),
       ),
-      h("p", { lang: one.lang }, one.text),
+      h("div", { lang: one.lang }, annotatedText(one)),
     ),
     !isTreated && can("operator") && iconButton("check", t("edit.message"), { onclick: () => markTreated(one, agency) }),
   );

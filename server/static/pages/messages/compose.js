@@ -23,6 +23,7 @@ export function composer(desk) {
   const start = types.find(({ code }) => code === (example?.type ?? "resource-request")) ?? FREE_TEXT;
   const kind = select(options, { value: start.code, onchange: () => showFields() });
   const marks = Object.entries(MARKS).map(([name, values]) => [name, select(values.map((value) => [value, t(`mark.${value}`)]))]);
+  const theirLanguage = h("input", { type: "checkbox", checked: desk.writesOwnLanguage });
   const holder = h(".fields");
   let fields;
 
@@ -35,7 +36,7 @@ export function composer(desk) {
     read() {
       const to = boxes.filter(({ checked }) => checked).map(({ value }) => value);
       const missing = [...(to.length ? [] : [t("compose.aReceiver")]), ...fields.missing()];
-      return { missing, content: { from: sender, to, lang, ...fields.content() } };
+      return { missing, content: { from: sender, to, lang, gloss_lang: theirLanguage.checked ? "receiver" : undefined, ...fields.content() } };
     },
     marks: () => Object.fromEntries(marks.map(([name, { value }]) => [name, value])),
     onSent() {
@@ -63,6 +64,7 @@ export function composer(desk) {
       h("fieldset", h("legend", t("compose.to")), h(".row.receivers", receivers.map(({ label }, index) => h("label.choice", boxes[index], label)))),
       field(t("compose.type"), kind),
       holder,
+      h("label.choice.their-language", theirLanguage, t("compose.theirLanguage")),
       desk.maySend && h(".marks", marks.map(([name, control]) => field(t(`mark.${name}`), control))),
     ),
     draft.element,

@@ -1,6 +1,6 @@
 // One message in a mailbox, with its state and the way to reply.
 
-import { markedTranslation } from "../../parts/marks.js";
+import { annotatedText } from "../../parts/annotated.js";
 import { api, path } from "../../shell/api.js";
 import { h } from "../../shell/dom.js";
 import { clock, dateTime, lang, t } from "../../shell/strings.js";
@@ -35,14 +35,14 @@ function reply(message, desk) {
     about: message.id,
     read: () => ({
       missing: text.value.trim() ? [] : [t("compose.text")],
-      content: { from: desk.sender, to: [message.from], lang, text: text.value.trim() },
+      content: { from: desk.sender, to: [message.from], lang, gloss_lang: desk.writesOwnLanguage ? "receiver" : undefined, text: text.value.trim() },
     }),
     marks: () => ({ answer: answer.value || undefined, confidentiality: message.confidentiality, status: message.status }),
     onSent: () => element.close(),
   });
   const element = dialog(
     t("reply.to", { agency: desk.agencyLabel(message.from) }),
-    h("blockquote", markedTranslation(message)),
+    h("blockquote", annotatedText(message)),
     h(".stack", { oninput: draft.update, onkeydown: draft.onkeydown }, field(t("compose.text"), text), isRequest && field(t("answer"), answer)),
     draft.element,
   );
@@ -63,8 +63,9 @@ function received(message, desk, onChanged) {
     button(t(`state.${state}`), { class: "small", "aria-pressed": state === message.state, onclick: setState(state) }),
   );
   return [
-    markedTranslation(message),
-    message.original !== message.text && h("details", h("summary", t("message.original")), h("blockquote", message.original), termNotes(message.terms)),
+    annotatedText(message),
+    (message.needs_review || message.original !== message.annotated) &&
+      h("details", h("summary", t("message.terms")), termNotes(message), message.text !== message.original && [h(".eyebrow", t("message.replaced")), h("blockquote", message.text)]),
     message.about && earlier(message.about),
     desk.maySend
       ? h(".row.spread", h(".states", { role: "group", "aria-label": t("state") }, states), button(t("reply"), { class: "small", onclick: () => reply(message, desk) }))
@@ -74,7 +75,7 @@ function received(message, desk, onChanged) {
 
 function sent(message, desk) {
   const delivery = (translation) =>
-    h("details", h("summary", desk.agencyLabel(translation.to), " ", badge(t(`state.${translation.state}`), STATES[translation.state])), h("blockquote", markedTranslation(translation)));
+    h("details", h("summary", desk.agencyLabel(translation.to), " ", badge(t(`state.${translation.state}`), STATES[translation.state])), h("blockquote", annotatedText(translation)));
   return [h("p.marked", message.original), message.about && earlier(message.about), message.translations.map(delivery)];
 }
 

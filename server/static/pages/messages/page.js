@@ -21,6 +21,7 @@ async function deskOf(sender, agencies, example) {
     example,
     types,
     actsFor,
+    writesOwnLanguage: agencies.find(({ name }) => name === sender)?.lang === lang,
     maySend: actsFor && can("operator"),
     agencyLabel: (name) => agencies.find((agency) => agency.name === name)?.label ?? name,
     typeLabel: (code) => capitalised(types.find((type) => type.code === code)?.label ?? code),

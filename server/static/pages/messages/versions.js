@@ -1,10 +1,11 @@
 // One receiver's version of a message, and what became of each term.
 
-import { markedTranslation, outcomeBadge } from "../../parts/marks.js";
+import { annotatedText } from "../../parts/annotated.js";
+import { outcomeBadge } from "../../parts/marks.js";
 import { nameText, termAddress } from "../../parts/terms.js";
 import { h } from "../../shell/dom.js";
 import { t } from "../../shell/strings.js";
-import { badge, button } from "../../shell/widgets.js";
+import { badge, button, iconButton } from "../../shell/widgets.js";
 
 const DOUBTFUL = ["ambiguous", "unknown"];
 
@@ -22,18 +23,37 @@ function offers({ input, outcome, suggestions = [] }, onSettle) {
   );
 }
 
-export function termNotes(terms, onSettle) {
-  const changed = new Map(terms.filter(({ outcome }) => outcome !== "shared").map((term) => [term.input, term]));
+export function termNotes({ terms, terms_omitted: omitted }, onSettle) {
+  // A repeated term may have lost its details, so the first stands for all.
+  const listed = new Map();
+  for (const term of terms) {
+    const key = `${term.outcome} ${term.input}`;
+    if ((term.outcome !== "shared" || onSettle) && !listed.has(key)) listed.set(key, term);
+  }
+  const asPlain = ({ input }) =>
+    iconButton("close", t("settle.notTerm", { term: input }), { class: "square small quiet", onclick: () => onSettle(input, null) });
   const note = (term) => {
     const doubtful = DOUBTFUL.includes(term.outcome);
+    const isReplaced = term.target && term.outcome !== "shared" && !term.output.startsWith(term.input);
     return h(
       "li",
       { class: doubtful && "doubtful" },
-      h(".row", outcomeBadge(term.outcome), h("span", link(term.source, term.input), term.target && [" → ", link(term.target, term.output)])),
+      h(
+        ".row",
+        outcomeBadge(term.outcome),
+        h("span", link(term.source, term.input), isReplaced && [" → ", link(term.target, term.output)]),
+        !doubtful && onSettle && asPlain(term),
+      ),
+      term.note && (doubtful || !onSettle) && h("small.muted", term.note),
       doubtful && onSettle && offers(term, onSettle),
     );
   };
-  return changed.size > 0 && h("ul.plain-list.notes", [...changed.values()].map(note));
+  const doubtsFirst = [...listed.values()].sort((one, other) => DOUBTFUL.includes(other.outcome) - DOUBTFUL.includes(one.outcome));
+  return [
+    listed.size > 0 && h("ul.plain-list.notes", doubtsFirst.map(note)),
+    onSettle && doubtsFirst.some(({ outcome }) => !DOUBTFUL.includes(outcome)) && h("small.muted", t("settle.notTerm.hint")),
+    omitted > 0 && h("small.muted", t("message.omitted", { count: omitted })),
+  ];
 }
 
 export const versionView = (translation, receiver, onSettle) =>
@@ -41,6 +61,6 @@ export const versionView = (translation, receiver, onSettle) =>
     "article.version",
     { "data-to": translation.to },
     h(".row.spread", h(".eyebrow", `→ ${receiver}`), translation.needs_review && badge(t("message.doubt"), "warn")),
-    markedTranslation(translation),
-    termNotes(translation.terms, onSettle),
+    annotatedText(translation),
+    termNotes(translation, onSettle),
   );
