@@ -6,7 +6,7 @@ from collections.abc import Callable
 from kg.translation.codes import is_numbering
 from kg.translation.languages import GRAMMAR, MEASURES
 from kg.translation.lexicon import Lexicon
-from kg.translation.passage import Form, Mention, Passage
+from kg.translation.passage import Doubt, Form, Mention, Passage
 from kg.translation.tokens import fold, squeeze
 from kg.vocabulary import Term
 
@@ -55,7 +55,8 @@ def take_number(passage: Passage, mention: Mention, is_unit: IsUnit) -> None:
     if passage.word(mention.first - 1).isdigit() and after.isalpha() and after not in GRAMMAR:
         return
     if units := [name for name in mention.names if is_unit(name.term)]:
-        mention.names, mention.form = units, Form.CALL_SIGN
+        # Its number also tells "Dragon 69" from a dragon.
+        mention.names, mention.form, mention.doubt = units, Form.CALL_SIGN, Doubt.NONE
         mention.end, mention.stop = passage.tokens[at].end, at + 1
 
 

@@ -33,6 +33,9 @@ def is_ordinary(passage: Passage, mention: Mention, traits: Callable[[Term], Tra
 
 def is_borrowable(passage: Passage, mention: Mention) -> bool:
     """Another agency's name counts only where it can hardly be anything else."""
+    word = passage.folded[mention.first]
+    if mention.stop == mention.first + 1 and passage.is_shorthand(word):
+        return False
     if not mention.is_code:
         spoken = [name for name in mention.names if name.lang in passage.langs]
         if _all_everyday(passage, mention):
@@ -45,9 +48,8 @@ def is_borrowable(passage: Passage, mention: Mention) -> bool:
             ]
         mention.names = spoken
         return bool(spoken)
-    word = passage.folded[mention.first]
     if mention.stop > mention.first + 1 or not passage.is_everyday(mention.first):
-        return not passage.is_shorthand(word)
+        return True
     # "CHUTE" and "FEU" in capitals are words to whoever does not have them as codes. "RAID" is not.
     said = (word in words_of(label.text) for name in mention.names for label in name.term.labels)
     return len(word) <= _LONGEST_WORDLIKE_CODE and word not in GRAMMAR and not any(said)

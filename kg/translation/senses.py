@@ -54,8 +54,6 @@ class Senses:
         if mention.doubt is Doubt.UNSURE:
             return Reading(terms, "unsure")
         terms = self._restated(mention, terms)
-        if len(terms) > 1 and not (terms := _favoured(mention, terms) or terms)[1:]:
-            return Reading(terms)
         if len(terms) > 1:
             return Reading(terms, "readings")
         rivals = self._rivals_here(mention, terms[0])
@@ -118,12 +116,9 @@ class Senses:
             return Reading(terms, "unsure", True)
         theirs = tuple(term for term in terms if term.module in self._heard)
         senses = self._distinct([*theirs, *terms])
-        if len(senses) > 1:
-            favoured = _favoured(mention, senses)
-            if favoured and (not theirs or favoured[0] in theirs):
-                senses = favoured
-            elif theirs and not favoured:
-                senses = self._distinct(theirs)
+        # The receiver will read its own sense, unless the message points to another.
+        if len(senses) > 1 and theirs and all(term in theirs for term in _favoured(mention, senses)):
+            senses = self._distinct(theirs)
         if len(senses) == 1:
             return Reading(senses, None, True)
         return Reading(senses, "homonyms", True) if mention.is_code or mention.passage is None else None

@@ -126,6 +126,8 @@ class Speaker:
                 mention = longer
         if mention:
             mention.first = index
+            if mention.is_code and mention.form is Form.NAME:
+                take_number(passage, mention, self._is_unit)
         return mention
 
     def _stands(self, passage: Passage, mention: Mention) -> bool:
@@ -138,8 +140,6 @@ class Speaker:
             return False
         if may_be_place(passage, index, key) and any(self._is_no_place(name) for name in mention.names):
             mention.doubt = Doubt.UNSURE
-        elif mention.form is Form.NAME and mention.doubt is Doubt.NONE:
-            take_number(passage, mention, self._is_unit)
         return True
 
     def _with_data(self, passage: Passage, mentions: list[Mention]) -> list[Mention]:

@@ -151,6 +151,9 @@ def _is_abbreviation(
 def _is_lower_case_code(passage: Passage, index: int, key: str, lexicon: Lexicon, introduced: bool) -> bool:
     if passage.joined(index, -1, "-.") is not None or passage.joined(index, 1, "-'") is not None:
         return False
+    # Markup, a tag, a path or a setting.
+    if passage.word(index - 1) in ("<", "#", "@", "\\") or passage.word(index + 1) == "=":
+        return False
     if len(key) > 6 or (len(key) == 3 and is_word(key, passage.langs)):
         return False
     if len(key) == 2:

@@ -44,7 +44,7 @@ def test_a_composed_request_names_its_resources_in_the_annotated_style(server, s
 
 
 def test_a_message_that_was_stored_without_an_annotated_text_gets_one(server, send):
-    sent = send(text="2 AE and a VSAV at AC_PS_75")
+    sent = send(text="2 AE and a VSAV")
     part = f"{message_iri(sent['id'])[:-1]}/to/healthcare>"
     assert (
         server.update(
