@@ -56,12 +56,10 @@ def test_prose_is_no_term(store, sender, receiver, text):
 @pytest.mark.parametrize(
     ("sender", "receiver", "text", "typed", "name"),
     [
-        ("firefighters", "authorities", "le maire active le PCS", "PCS", "PCS"),
-        ("firefighters", "police", "le maire active le PCS", "PCS", "MayorsPlan"),
         ("firefighters", "police", "PCS armé par le chef de site", "PCS", "PCS"),
         ("firefighters", "police", "un ACR", "ACR", "CardiacArrest"),
         ("gendarmerie", "firefighters", "ACR corporel", "ACR", "TrafficAccident"),
-        ("gendarmerie", "police", "individu placé en GAV", "GAV", "Custody"),
+        ("police", "gendarmerie", "individu placé en GAV", "GAV", "Custody"),
         ("healthcare", "police", "PAM à 55", "PAM", "MeanPressure"),
     ],
 )
@@ -69,6 +67,13 @@ def test_an_abbreviation_has_its_senders_sense(store, sender, receiver, text, ty
     outcome, *names = heard(store, sender, receiver, text)[typed]
     assert outcome in ("explained", "equivalent")
     assert names == [name]
+
+
+def test_an_abbreviation_that_could_have_either_sense_lists_both(store):
+    plan_or_post = heard(store, "firefighters", "authorities", "le maire active le PCS")
+    assert plan_or_post["PCS"] == ("ambiguous", "PCS", "PCS")
+    custody_or_rank = heard(store, "gendarmerie", "police", "un GAV")
+    assert custody_or_rank["GAV"] == ("ambiguous", "Custody", "VolunteerGendarme")
 
 
 def test_a_code_that_corps_disagree_on_is_never_picked(store):

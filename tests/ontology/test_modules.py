@@ -23,7 +23,7 @@ POLARISCO = [
 SHARED = ["france", "first-aid", "law-enforcement", "latin-america"]
 #: The names that really have two senses within one agency.
 HOMONYMS = {
-    "firefighters": {"pcs", "mid"},
+    "firefighters": {"mid"},
     "healthcare": {"mid"},
     "gendarmerie": {"gav"},
     "bomberos": {"0-6", "0-12", "1-10", "1-11", "1-12", "6-17", "10-10", "10-11", "10-14"},
