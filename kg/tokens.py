@@ -6,7 +6,7 @@ import secrets
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -60,6 +60,7 @@ class Tokens:
         if not self._guarded and (now := time.monotonic()) >= self._open_until:
             if self._log.record_keys(_KIND):
                 self._guarded = True
+                self._mark_folder()
             else:
                 self._open_until = now + _LEASE
         return self._guarded
@@ -82,6 +83,7 @@ class Tokens:
             token = Token(name, role, agency and agency.strip(), granted, timestamp(datetime.now(UTC)))
             self._put(_digest(secret), token)
         if first:
+            self._mark_folder()
             time.sleep(_LEASE)
         return secret
 
@@ -118,6 +120,10 @@ class Tokens:
         caller = token.caller
         self._leased[digest] = now + _LEASE, caller
         return caller
+
+    def _mark_folder(self) -> None:
+        with suppress(OSError):
+            Folder(self._log.path.parent).guarded.touch()
 
     def _active(self) -> dict[str, Token]:
         found = ((digest, self._get(digest)) for digest in self._log.record_keys(_KIND))

@@ -3,9 +3,7 @@
 import os
 import secrets
 import shutil
-import sqlite3
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
 import msgspec
@@ -13,30 +11,28 @@ import msgspec
 from kg.access import LOCAL
 from kg.errors import Refused, UnusableFolder
 from kg.reasoning.reasoner import Reasoner
+from kg.repair.remains import Remains, remains_of
 from kg.repair.report import LostCommit, LostRecord, Report
 from kg.settings import Settings
 from kg.store import recovery, tables, verification
 from kg.store.commit import START, Commit, Delta, Header, Position
-from kg.store.connections import SQLITE_ERRORS, remove_database, sync
+from kg.store.connections import remove_database, sync
 from kg.store.facts import FactReader, FactWriter
 from kg.store.folder import Folder
 from kg.store.log import Log
 from kg.store.snapshots import write_snapshot
 from kg.store.tables import Entry
-from kg.store.verification import StoredCommit
+from kg.store.verification import UNKNOWN, StoredCommit
 from kg.tokens import Tokens
 from kg.vocab import INFERRED
 
 _AUTHOR = "tocsin repair"
-#: Where SQLite's header holds the file's length in pages. With 0 there, it takes the length from the file.
-_PAGE_COUNT = slice(28, 32)
-_PAGE_SIZE = 4096
 
 
 def salvage(folder: Folder, settings: Settings, report: Report) -> None:
     """Puts the new log in the damaged one's place, and keeps that. The caller holds the folder."""
     draft = folder.draft("log-repaired.sqlite")
-    with _opened(folder) as old, closing(Log(draft)) as log:
+    with remains_of(folder) as old, closing(Log(draft)) as log:
         job = _Salvage(folder, old, log, report)
         job.copy_commits()
         job.copy_records()
@@ -58,21 +54,21 @@ def salvage(folder: Folder, settings: Settings, report: Report) -> None:
 
 
 class _Salvage:
-    def __init__(self, folder: Folder, old: sqlite3.Connection, log: Log, report: Report) -> None:
+    def __init__(self, folder: Folder, old: Remains, log: Log, report: Report) -> None:
         self._folder = folder
         self._old = old
         self._log = log
         self._report = report
         self._index = _position_of_index(folder)
         self._first = 0
-        self._had_tokens = False
+        self._had_authors = False
         self._lost: list[Header] = []
         #: Commits that an earlier repair reported.
         self._lost_before: set[int] = set()
 
     def copy_commits(self) -> None:
         with self._log.writing() as db:
-            for stored in verification.stored_commits(self._old):
+            for stored in self._old.commits():
                 self._first = self._first or stored.number
                 tables.append(db, [self._entry(stored)])
             if not self._first and self._index == START:
@@ -89,15 +85,22 @@ class _Salvage:
                 )
 
     def copy_records(self) -> None:
+        unknown = False
         with self._log.writing() as db:
-            for (kind, key, _, value), intact in verification.stored_records(self._old):
+            for (kind, key, _, value), intact in self._old.records():
                 if intact:
                     tables.put_record(db, kind, key, value)
+                elif kind == UNKNOWN:
+                    unknown = True
                 else:
                     self._report.lost_records.append(LostRecord(kind, key))
-        kinds = {record.kind for record in self._report.lost_records}
-        unknown = "?" in kinds or self._log.record("store", "mode") is None
-        if ("token" in kinds or (unknown and self._had_tokens)) and Tokens(self._log).guard():
+        if unknown := unknown or self._log.record("store", "mode") is None:
+            self._report.notes.append(
+                "The list of tokens and attachments is damaged, so any that are not reported may be lost too."
+            )
+        lost_one = any(record.kind == "token" for record in self._report.lost_records)
+        had_tokens = lost_one or self._folder.guarded.exists() or (unknown and self._had_authors)
+        if had_tokens and Tokens(self._log).guard():
             self._report.notes.append(
                 "The tokens are lost, and the server answers nobody until you make one: "
                 f"tocsin token create NAME --role admin --data {self._folder.path}"
@@ -137,7 +140,7 @@ class _Salvage:
                 )
         elif number == self._index.number and header.position != self._index:
             self._index = START  # It is another store's.
-        self._had_tokens |= header.author not in (LOCAL.name, _AUTHOR)
+        self._had_authors |= header.author not in (LOCAL.name, _AUTHOR)
         if header.lost:
             self._lost_before.add(number)
         if body is None or header.lost:
@@ -146,10 +149,10 @@ class _Salvage:
 
     def _load_snapshot(self, facts: FactWriter) -> tuple[int, bool]:
         """Returns the commit to go on from, and whether nothing is missing up to there."""
-        number, whole = verification.snapshot_number(self._old), True
+        (number, bodies), whole = self._old.snapshot(), True
         if self._first == 1 and not any(header.number <= number for header in self._lost):
             return 0, True
-        for body in verification.snapshot_bodies(self._old, number):
+        for body in bodies:
             if body is None:
                 whole = False
             else:
@@ -196,46 +199,6 @@ def _position_of_index(folder: Folder) -> Position:
         return START
     with closing(FactReader(folder.facts)) as reader, reader.read() as view:
         return view.position
-
-
-@contextmanager
-def _opened(folder: Folder) -> Iterator[sqlite3.Connection]:
-    with ExitStack() as opened:
-        db = opened.enter_context(verification.opened_as_found(folder.log)) if folder.log.exists() else None
-        if db is None or not _knows_its_tables(db):
-            opened.close()
-            db = opened.enter_context(verification.opened_as_found(_with_new_first_page(folder)))
-            _knows_its_tables(db)
-        yield db
-
-
-def _knows_its_tables(db: sqlite3.Connection) -> bool:
-    try:
-        # Without this, SQLite reads nothing of a file that is cut short.
-        db.execute("PRAGMA writable_schema = ON")
-        db.execute("SELECT number, id, header, body FROM commits LIMIT 0")
-        db.execute("SELECT number, part, body FROM snapshots LIMIT 0")
-        db.execute("SELECT kind, key, version, value FROM records LIMIT 0")
-    except SQLITE_ERRORS:
-        return False
-    return True
-
-
-def _with_new_first_page(folder: Folder) -> Path:
-    """A copy of the log with a new log's first page, which is all that says where the tables are.
-
-    Every log makes its tables in the same order, so they start at the same pages.
-    """
-    Log(copy := folder.draft("log-grafted.sqlite")).close()
-    if folder.log.exists():
-        page = bytearray(copy.read_bytes()[:_PAGE_SIZE])
-        page[_PAGE_COUNT] = bytes(4)
-        for suffix in ("", "-wal"):
-            if Path(f"{folder.log}{suffix}").exists():
-                shutil.copyfile(f"{folder.log}{suffix}", f"{copy}{suffix}")
-        with copy.open("r+b") as file:
-            file.write(page)
-    return copy
 
 
 def _drop_other_indexes(folder: Folder, keep: set[Path]) -> None:

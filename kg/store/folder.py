@@ -32,6 +32,11 @@ class Folder:
     def facts(self) -> Path:
         return self.indexes / "facts.sqlite"
 
+    @property
+    def guarded(self) -> Path:
+        """It exists once a token does, so that a repair knows of tokens that the log has lost."""
+        return self.path / "guarded"
+
     def draft(self, name: str) -> Path:
         """A free path for a database that is being made."""
         self.indexes.mkdir(exist_ok=True)

@@ -20,8 +20,10 @@ from kg.store.tables import Database
 
 _PAGE = 64
 #: Where the log's last row cannot be read, it is taken to end before this many unreadable commits in a row.
-_LONGEST_GAP = 20_000
+_LONGEST_GAP = 1000
 _RANGES_NAMED = 10
+#: Stands for the kind and the key of a record whose own cannot be read.
+UNKNOWN = "?"
 
 
 class StoredCommit(NamedTuple):
@@ -65,7 +67,7 @@ class Findings:
         if self.snapshot_damaged:
             found.append("The snapshot, which stands for the oldest commits, is damaged or missing.")
         if self.records:
-            found.append(f"Tokens, attachments or other records cannot be read: {len(self.records):,}.")
+            found.append("Some tokens, attachments or other records cannot be read.")
         return found
 
     def problems(self) -> list[str]:
@@ -111,14 +113,15 @@ def verify(db: Database, statements: bool = False) -> Findings:
         _rows(db, "PRAGMA writable_schema = ON")
         findings.records = [record[:2] for record, intact in stored_records(db) if not intact]
     findings.snapshot = snapshot_number(db)
-    first = 0
+    first, repaired = 0, False
     for number, header, body in stored_commits(db):
         first, findings.head, findings.commits = first or number, number, findings.commits + 1
-        if header is None or body is None or (header.lost and number > findings.snapshot):
+        repaired |= bool(header and header.lost)
+        if header is None or body is None or (header.lost and number > findings.snapshot > 0):
             findings.unreadable.append(number)
         elif statements and (found := list(faults(statements_of(Delta.unpack(body))))):
             findings.unappliable[number] = found
-    findings.snapshot_damaged = first > max(findings.snapshot, 1)
+    findings.snapshot_damaged = first > max(findings.snapshot, 1) or (repaired and not findings.snapshot)
     for part in snapshot_bodies(db, findings.snapshot):
         if part is None:
             findings.snapshot_damaged = True
@@ -177,14 +180,18 @@ def stored_commits(db: Database) -> Iterator[StoredCommit]:
 def stored_records(db: sqlite3.Connection) -> Iterator[tuple[StoredRecord, bool]]:
     """Each record that the table or an index of it knows, and whether it is intact."""
     places: dict[Any, tuple[Any, Any]] = {}
+    listed = False
     for sql in (
-        "SELECT rowid, '?', '?' FROM records INDEXED BY sqlite_autoindex_records_1 ORDER BY version",
+        f"SELECT rowid, '{UNKNOWN}', '{UNKNOWN}' FROM records INDEXED BY sqlite_autoindex_records_1 ORDER BY version",
         "SELECT rowid, kind, key FROM records NOT INDEXED",
         "SELECT rowid, kind, key FROM records INDEXED BY sqlite_autoindex_records_2 ORDER BY kind, key",
     ):
         with _past_damage():
             for place, kind, key in db.execute(sql):
                 places[place] = kind, key
+            listed = True
+    if not listed:
+        yield StoredRecord(UNKNOWN, UNKNOWN, 0, None), False
     for place, (kind, key) in places.items():
         rows = _rows(db, "SELECT kind, key, version, value FROM records WHERE rowid = ?", place)
         if rows and all(map(isinstance, rows[0], (str, str, int, bytes | None))):

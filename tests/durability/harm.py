@@ -17,8 +17,13 @@ def overwrite_at(path, sought, new):
     subprocess.run([sys.executable, "-I", "-S", "-c", _OVERWRITE, path, sought.hex(), new.hex()], check=True)
 
 
-def garble_commit(graph, number):
-    """Returns a function that overwrites bytes in the middle of the commit, where they lie in the log's file."""
+def middle_of_commit(graph, number):
     with graph.log.reading() as db:
         ((body,),) = db.execute("SELECT body FROM commits WHERE number = ?", (number,)).fetchall()
-    return lambda: overwrite_at(graph.folder.log, body[len(body) // 2 :][:16], b"\xa5" * 8)
+    return body[len(body) // 2 :][:16]
+
+
+def garble_commit(graph, number):
+    """Returns a function that overwrites bytes of the commit, where they lie in the log's file."""
+    middle = middle_of_commit(graph, number)
+    return lambda: overwrite_at(graph.folder.log, middle, b"\xa5" * 8)

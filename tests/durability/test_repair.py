@@ -1,5 +1,6 @@
 """`tocsin verify` and `tocsin repair`, on logs that are damaged or cannot be applied."""
 
+import copy
 import json
 import random
 import shutil
@@ -12,7 +13,7 @@ from kg import KnowledgeGraph, Role
 from kg.errors import DamagedLog, Gone, Unauthenticated, UnusableFolder
 from kg.repair.service import repair, verify
 from kg.store.connections import remove_database
-from tests.durability.harm import garble_commit, overwrite_at
+from tests.durability.harm import middle_of_commit, overwrite_at
 from tests.durability.make_damaged_fixture import ARCHIVE
 from tests.reasoning.writing import add, remove
 from tests.scratch import asserted, inferred, inferred_from_scratch
@@ -89,12 +90,23 @@ class Store:
             self.token = graph.tokens.create("root", Role.ADMIN)
             graph.log.put_record("attachment", "plan", PLAN)
             self.state = asserted(graph), inferred(graph)
-            self.garble_second = garble_commit(graph, 2)
+            self._second = middle_of_commit(graph, 2)
+
+    def garble_second(self):
+        overwrite_at(self.log, self._second, b"\xa5" * 8)
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return Store(tmp_path_factory.mktemp("original") / "data")
 
 
 @pytest.fixture
-def store(tmp_path):
-    return Store(tmp_path / "data")
+def store(original, tmp_path):
+    own = copy.copy(original)
+    own.folder = shutil.copytree(original.folder, tmp_path / "data")
+    own.log = own.folder / "log.sqlite"
+    return own
 
 
 def cut_short(store):
@@ -111,7 +123,7 @@ HARM = {
     "a body": lambda store: store.garble_second(),
     "a header": lambda store: overwrite_at(store.log, b"the last", b"the lost"),
     "the first page": lambda store: blot(store, 0, 4096),
-    "the commits' root": lambda store: blot(store, 4096, 4096),
+    "every table's root": lambda store: blot(store, 0, 12 * 4096),
     "two leaves": lambda store: blot(store, 13 * 4096, 8192),
     "cut short": cut_short,
     "emptied": lambda store: store.log.write_bytes(b""),
@@ -138,11 +150,13 @@ def test_damage_is_found_and_the_graphs_lose_nothing_while_the_index_is_whole(st
                     list(graph.log.read(number - 1, number))
             else:
                 assert next(graph.log.read(number - 1, number)).delta
-        if harm not in ("cut short", "emptied", "deleted"):
-            assert (
-                graph.tokens.caller(store.token).name == "root"
-                and graph.log.record("attachment", "plan") == PLAN
-            )
+        if harm in ("every table's root", "cut short", "emptied", "deleted"):
+            assert graph.tokens.guarded and (report.lost_records or "attachments" in " ".join(report.notes))
+        else:
+            assert graph.tokens.caller(store.token).name == "root"
+            assert graph.log.record("attachment", "plan") == PLAN
+    if harm in ("the first page", "every table's root"):
+        assert report.lost_commits == []
 
 
 def test_with_no_index_the_lost_commit_is_named_and_the_inferences_are_made_again(store):
