@@ -34,10 +34,20 @@ def match_code(passage: Passage, index: int, lexicon: Lexicon) -> Mention | None
             last = pieces[-1]
             start, end = passage.tokens[index].start, passage.tokens[last].end
             mention = Mention(start, end, lexicon.codes[key], last + 1, fit, is_code=True, doubt=doubt)
+            _take_plus(passage, mention)
             if len(pieces) > 1 and passage.between(index, pieces[1])[0] == ".":
                 take_last_dot(passage, mention)
             return mention
     return _counted(passage, index, lexicon) or _long_code_with_slip(passage, index, lexicon)
+
+
+def _take_plus(passage: Passage, mention: Mention) -> None:
+    """ST+ and ST have one key, and are two codes."""
+    signed = [name for name in mention.names if name.text.endswith("+")]
+    if signed and passage.text[mention.end : mention.end + 1] == "+":
+        mention.names, mention.end, mention.stop = signed, mention.end + 1, mention.stop + 1
+    elif signed:
+        mention.names = [name for name in mention.names if name not in signed] or signed
 
 
 def take_last_dot(passage: Passage, mention: Mention) -> None:
@@ -177,7 +187,8 @@ def _judge_word(passage: Passage, index: int, key: str, fit: Fit, lexicon: Lexic
         if len(word) == 2 and after is not None and passage.is_everyday(after):
             return None
     counted = passage.follows_number(index)
-    if capitals and not counted and any(word in LANGUAGES[code].rivals for code in passage.langs):
+    is_noun = counted or passage.word(index - 1) in ("la", "une", "le", "un")
+    if capitals and not is_noun and any(word in LANGUAGES[code].rivals for code in passage.langs):
         return None if word in GRAMMAR and is_shouted(passage, index, lexicon) else Doubt.UNSURE
     if not capitals and (passage.word(index - 1), word) in CODED:
         return Doubt.NONE
@@ -186,8 +197,8 @@ def _judge_word(passage: Passage, index: int, key: str, fit: Fit, lexicon: Lexic
     if word in AFTER_NUMBERS and passage.word(index + 1) == ":" and passage.word(index + 2).isalpha():
         # "RE: your call".
         return Doubt.NONE if counted else None
-    if not passage.is_everyday(index) or (capitals and typed[-1].islower()):
-        is_short = len(word) == 2 or (len(word) == 3 and is_word(word, ("en",)))
+    if not passage.is_everyday(index) or (capitals and (typed[-1].islower() or not passage.is_native(word))):
+        is_short = len(word) == 2 or (len(word) == 3 and (index > 0 or is_word(word, ("en",))))
         may_be_a_name = typed.istitle() and is_short and not counted
         return Doubt.UNSURE if may_be_a_name else Doubt.NONE
     if capitals:
@@ -198,12 +209,15 @@ def _judge_word(passage: Passage, index: int, key: str, fit: Fit, lexicon: Lexic
             return None
         if not is_shouted(passage, index, lexicon) or (counted and word in AFTER_NUMBERS):
             return Doubt.NONE
-        if word in GRAMMAR or fit is Fit.INFLECTED:
+        if passage.is_grammar(word) or fit is Fit.INFLECTED:
             return None
         is_rare = len(word) <= 4 and not any(LANGUAGES[code].is_familiar(word) for code in passage.langs)
         return Doubt.NONE if is_rare or (passage.word(index - 1), word) in CODED else Doubt.UNSURE
     if counted and word in AFTER_NUMBERS:
         return Doubt.NONE
+    if typed.istitle() and len(word) > 4 and passage.word(index + 1).isdigit():
+        # "Dragon 63". If it is a unit's name, the number settles it.
+        return Doubt.UNSURE if any(name.text.isupper() for name in lexicon.codes[key]) else None
     stands_out = typed.istitle() and not passage.opens_sentence(index) and not passage.is_proper_name(index)
     return Doubt.UNSURE if stands_out and len(word) > 2 and fit is Fit.EXACT and word not in GRAMMAR else None
 

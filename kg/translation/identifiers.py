@@ -93,9 +93,9 @@ def is_name(passage: Passage, index: int) -> bool:
     after = passage.word(index + 1)
     if after in _STREET_KINDS and passage.tokens[index + 1].text.istitle() and "en" in passage.langs:
         return True
-    if not typed.istitle() or len(typed) > 3 or not typed.isalpha():
+    if not typed.istitle() or not 1 < len(typed) <= 3 or not typed.isalpha():
         return False
-    return head in _RANKS or (not passage.opens_sentence(index) and _is_capitalised(passage, index - 1))
+    return head in _RANKS or (not passage.opens_sentence(index) and _is_first_name(passage, index - 1))
 
 
 def may_be_name(passage: Passage, index: int) -> bool:

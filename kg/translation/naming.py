@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from kg.translation.languages import note
 from kg.translation.results import Entry
-from kg.translation.tokens import squeeze
+from kg.translation.tokens import squeeze, words_of
 from kg.vocabulary import Kind, Term, Vocabulary
 from kg.vocabulary.model import best_text, in_language
 
@@ -32,7 +32,7 @@ def says(typed: str, name: str) -> bool:
     """Is it that name, or its plain plural?"""
     if not typed or not name or len(name) > 2 * len(typed) + 4:
         return typed == name
-    return squeeze(typed) in (key := squeeze(name), f"{key}s")
+    return squeeze(typed) in (key := squeeze(name), f"{key}s", f"{key}es")
 
 
 class Explanation(NamedTuple):
@@ -58,9 +58,16 @@ def explain(vocabulary: Vocabulary, term: Term, typed: str, langs: Sequence[str]
     meaning = _first_sentence(in_language(term.definitions, lang))
     if label is None and (not meaning or lang != langs[0]):
         label = best_text(term.labels, lang)
-    expansion = "" if label is None or says(typed, label) else label
+    expansion = "" if label is None or says(typed, label) or _is_inflected(typed, label) else label
     meaning = meaning or _inherited(vocabulary, term, langs[0] if not expansion else lang or langs[0])
     return Explanation(clipped(expansion), "" if says(expansion, meaning) else clipped(meaning))
+
+
+def _is_inflected(typed: str, label: str) -> bool:
+    """True of "urgences relatives" and "urgence relative"."""
+    return len(typed) > len(label) and [w.rstrip("esx") for w in words_of(typed)] == [
+        w.rstrip("esx") for w in words_of(label)
+    ]
 
 
 def clipped(text: str) -> str:
@@ -85,6 +92,8 @@ def _inherited(vocabulary: Vocabulary, term: Term, lang: str) -> str:
     kind = name if term.kind is Kind.INSTANCE else note(lang, "kind_of", name=name)
     if definition := _first_sentence(in_language(parent.definitions, lang)):
         return f"{kind}. {definition}"
+    if term.kind is Kind.INSTANCE and name in term.label(lang):
+        return ""
     # Far up the hierarchy, a definition is too general to tell a responder anything.
     further = next((other for other in ancestors[1:3] if in_language(other.definitions, lang)), None)
     return f"{kind}. {_first_sentence(further.definition(lang))}" if further else kind

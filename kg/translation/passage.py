@@ -57,6 +57,8 @@ class Mention:
     form: Form = Form.NAME
     #: The names are other agencies', and the sender has none that fits.
     borrowed: bool = False
+    #: It is in everyday words, so it counts as a borrowed term only for a receiver who has it.
+    faint: bool = False
     #: The free text that it was found in, and its first token there. None for a term that was given alone.
     passage: "Passage | None" = None
     first: int = 0
@@ -121,6 +123,13 @@ class Passage:
             if self.folded[before] not in CONNECTIVES and self.folded[before] not in ("'", "-"):
                 break
         return False
+
+    def is_native(self, word: str) -> bool:
+        """Is it an everyday word in the text's own language? "Dos" is none in English."""
+        return any(LANGUAGES[code].is_everyday(word) for code in self.langs)
+
+    def is_grammar(self, word: str) -> bool:
+        return any(word in LANGUAGES[code].grammar for code in self.langs)
 
     def is_shorthand(self, word: str) -> bool:
         """Is it an abbreviation that everybody reads alike?"""

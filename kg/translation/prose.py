@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
-from kg.translation.languages import CONNECTIVES, DETERMINERS, GRAMMAR, LANGUAGES
+from kg.translation.languages import CONNECTIVES, DETERMINERS, LANGUAGES
+from kg.translation.lexicon import Name
 from kg.translation.passage import Mention, Passage
 from kg.translation.tokens import words_of
-from kg.translation.traits import Trait
+from kg.translation.traits import Trait, spells_out
 from kg.vocabulary import Kind, Term
 
 _LONGEST_WORDLIKE_CODE = 4
@@ -38,21 +39,21 @@ def is_borrowable(passage: Passage, mention: Mention) -> bool:
         return False
     if not mention.is_code:
         spoken = [name for name in mention.names if name.lang in passage.langs]
-        if _all_everyday(passage, mention):
-            is_phrase = mention.stop > mention.first + 1
-            spoken = [
-                name
-                for name in spoken
-                if is_phrase
-                and (name.term.kind is Kind.INSTANCE or (name.text, name.lang) in name.term.hidden)
-            ]
-        mention.names = spoken
+        is_phrase = mention.stop > mention.first + 1
+        marked = [name for name in spoken if is_phrase and _is_term_of_art(name)]
+        mention.faint = _all_everyday(passage, mention) and not marked
+        mention.names = marked or spoken
         return bool(spoken)
     if mention.stop > mention.first + 1 or not passage.is_everyday(mention.first):
         return True
     # "CHUTE" and "FEU" in capitals are words to whoever does not have them as codes. "RAID" is not.
     said = (word in words_of(label.text) for name in mention.names for label in name.term.labels)
-    return len(word) <= _LONGEST_WORDLIKE_CODE and word not in GRAMMAR and not any(said)
+    return len(word) <= _LONGEST_WORDLIKE_CODE and not passage.is_grammar(word) and not any(said)
+
+
+def _is_term_of_art(name: Name) -> bool:
+    term = name.term
+    return term.kind is Kind.INSTANCE or (name.text, name.lang) in term.hidden or spells_out(name.text, term)
 
 
 def _all_everyday(passage: Passage, mention: Mention) -> bool:

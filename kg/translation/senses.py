@@ -109,7 +109,7 @@ class Senses:
     def _borrowed(self, mention: Mention) -> Reading | None:
         names = [name for name in mention.names if self._is_plausible(mention, name)]
         names = self._in_language(mention, names)
-        terms = terms_named(names)
+        terms = terms_named(name for name in names if not mention.faint or name.term.module in self._heard)
         if not terms:
             return Reading() if mention.is_code or mention.passage is None else None
         if mention.doubt is Doubt.UNSURE:

@@ -113,7 +113,12 @@ class Speaker:
         other.borrowed = True
         # Radio codes differ from one corps to the next, so they are never borrowed.
         is_number = not any(map(str.isalpha, passage.text[other.start : other.end]))
-        return other if other.names and not is_number and is_borrowable(passage, other) else own
+        if not other.names or is_number or not is_borrowable(passage, other):
+            return own
+        # It must not hide a code of the sender's that starts inside it, nor any term if it is faint.
+        inside = (self._match(passage, later, self._declared) for later in range(index + 1, other.stop))
+        hides = any(found and (other.faint or (found.is_code and not other.is_code)) for found in inside)
+        return own if hides or (own and other.faint) else other
 
     def _match_form(self, passage: Passage, index: int, lexicon: Lexicon) -> Mention | None:
         mention = self._match(passage, index, lexicon)

@@ -134,6 +134,8 @@ def _is_abbreviation(
         return False
     if typed[:-1].isupper() and typed[-1] == "s" and len(key) > 2:
         typed, key = typed[:-1], key[:-1]
+    if typed.islower() and _is_clipped(passage, key, others):
+        return True
     if len(key) > 3 and is_word(key, _ANY_LANGUAGE if len(key) > 4 or typed.islower() else passage.langs):
         return False
     if not (typed.isupper() or typed.islower()) or passage.head(index, CONNECTIVES) in NAME_HEADS - {"place"}:
@@ -146,6 +148,11 @@ def _is_abbreviation(
     if is_shouted(passage, index, lexicon):
         return introduced and len(key) <= 5
     return not may_be_name(passage, index) and not _may_be_town(passage, index, others)
+
+
+def _is_clipped(passage: Passage, key: str, others: Lexicon) -> bool:
+    """True of "intox" and "désinc": no word, and the start of a term's."""
+    return len(key) > 3 and not is_word(key, passage.langs) and others.starts_word(key)
 
 
 def _is_lower_case_code(passage: Passage, index: int, key: str, lexicon: Lexicon, introduced: bool) -> bool:

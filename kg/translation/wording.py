@@ -160,7 +160,11 @@ class Wordings:
         loses = (route.outcome is Outcome.BROADER or merged) and not route.by_class
         exact = self._explain(term, typed).expansion if loses and mention.is_code else ""
         is_same = says(typed, name) or (mention.form is Form.CALL_SIGN and says(mention.names[0].text, name))
-        gloss = "; ".join(filter(None, ("" if is_same else name, "" if says(name, exact) else exact)))
+        is_code = any(name == code.text for code in target.acronyms)
+        aside = "" if says(name, exact) else exact
+        if is_code and not loses and self._needs_expansion(name, target, is_same):
+            aside = self._explain(target, typed).expansion
+        gloss = "; ".join(filter(None, ("" if is_same else name, aside)))
         beside = f"{typed} ({gloss})" if gloss else typed
         if route.by_class or self._keeps_words(mention, term) or (is_same and (loses or not mention.is_code)):
             return Wording(
@@ -169,7 +173,6 @@ class Wordings:
                 gloss,
                 "" if is_same else name,
             )
-        is_code = any(name == code.text for code in target.acronyms)
         output = (
             name[:1].upper() + name[1:]
             if typed[:2].istitle() and mention.start == 0 and typed[1:2].islower()
@@ -179,6 +182,16 @@ class Wordings:
             output = f"{output} ({typed}: {exact})" if exact else f"{output} ({typed})"
         result = _result(typed, term, route, output, notes)
         return Wording(result, gloss, gloss, "" if is_same else name, name, is_code, beside)
+
+    def _needs_expansion(self, code: str, target: Term, is_same: bool) -> bool:
+        """True of a code that the receiver has only in a foreign language, or that the sender reads otherwise."""
+        if is_same:
+            return bool(self._working) and all(
+                each.lang not in ("", self._working) for each in target.acronyms if each.text == code
+            )
+        own = self._edition.speaker(self._sender).look_up(code)
+        others = [name.term for name in own.names if not name.term.is_data] if own else []
+        return bool(others) and not any(self._senses.same_sense(other, target) for other in others)
 
     def _keeps_words(self, mention: Mention, term: Term) -> bool:
         """A call sign is never replaced. Nor are words in free text, unless they spell out a code."""
