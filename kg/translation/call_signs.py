@@ -12,7 +12,7 @@ from kg.vocabulary import Term
 
 IsUnit = Callable[[Term], bool]
 
-_TIED = re.compile(r"([^\W\d_]{1,8})([-‐‑–]?)\d{1,3}(?![^\W_]|[-.:/]\d|_)")
+_TIED = re.compile(r"([^\W\d_]{1,8})([-‐‑–+]?)\d{1,3}(?![^\W_]|[-.:/]\d|_)")
 _IN_PARTS = re.compile(
     r"[^\W\d_]{0,3}\d{1,3}(?:[-‐‑–.]\d{1,2}){2,4}(?![^\W_]|[-.:/]\d)|[^\W\d_]{1,3}\d{1,3}\.\d\d\b"
 )
@@ -20,13 +20,15 @@ _LAST_PART = re.compile(r"[-‐‑–.]\d+$")
 
 
 def match_call_sign(passage: Passage, index: int, lexicon: Lexicon, is_unit: IsUnit) -> Mention | None:
-    """ "VSAV1", "VSAV-12" and "BX-2"."""
+    """ "VSAV1", "VSAV-12" and "BX-2"; also "R+3", where "R+" is a code."""
     token = passage.tokens[index]
     found = _TIED.match(passage.text, token.start)
     if found is None or passage.joined(index, -1, "-_") is not None:
         return None
     key = fold(found[1])
     names = [name for name in lexicon.codes.get(key, ()) if len(key) > 2 or is_unit(name.term)]
+    if found[2] == "+":
+        names = [name for name in lexicon.codes.get(key, ()) if name.text.endswith("+")]
     # Without its dash, "B12" is as likely a door, a road or a vitamin.
     if not names or (len(key) == 1 and not found[2]) or passage.is_shorthand(key):
         return None

@@ -12,6 +12,7 @@ _LABEL_HEADS, _AREA_HEADS = map(in_any_language, ("label_heads", "area_heads"))
 _ID_HEADS, _ROAD_HEADS = map(in_any_language, ("id_heads", "road_heads"))
 _LOCATIVES, _PARKING = in_any_language("locatives"), tuple(in_any_language("parking"))
 _ARTICLES = CONNECTIVES | {"'"}
+_PARTICLES = frozenset(("le", "la", "el", "de", "du", "van", "von"))
 _STREET_KINDS = frozenset(("street", "st", "road", "rd", "avenue", "lane", "square"))
 
 _ADDRESS = re.compile(
@@ -84,12 +85,17 @@ def _ends_plate(groups: list[str]) -> bool:
 def is_name(passage: Passage, index: int) -> bool:
     """True of UA in "Mme UA", "Jean Ua" and "rue de l'UA", whatever it spells."""
     typed, head = passage.tokens[index].text, passage.head(index)
-    if head in _TITLES or (
-        head == "m" and not passage.follows_number(index - 2) and _is_monsieur(passage, index)
-    ):
+    if _follows_title(passage, index):
         return True
     if not typed.islower() and passage.head(index, _ARTICLES) in _STREETS:
         return True
+    if passage.head(index, _ARTICLES) == "dit" and passage.head(index, _ARTICLES | {"dit", "-"}) == "lieu":
+        return True
+    # "M. Le Cos", and the bar "Le PMU".
+    if head in _PARTICLES and passage.tokens[index - 1].text.istitle():
+        return len(typed) <= 3 and (
+            not passage.opens_sentence(index - 1) or _follows_title(passage, index - 1)
+        )
     after = passage.word(index + 1)
     if after in _STREET_KINDS and passage.tokens[index + 1].text.istitle() and "en" in passage.langs:
         return True
@@ -145,8 +151,10 @@ def may_be_place(passage: Passage, index: int, key: str) -> bool:
     return False
 
 
-def _is_monsieur(passage: Passage, index: int) -> bool:
-    return passage.word(index - 1) == "." and passage.tokens[index - 2].text == "M"
+def _follows_title(passage: Passage, index: int) -> bool:
+    head = passage.head(index)
+    is_monsieur = head == "m" and passage.word(index - 1) == "." and passage.tokens[index - 2].text == "M"
+    return head in _TITLES or (is_monsieur and not passage.follows_number(index - 2))
 
 
 def _is_capitalised(passage: Passage, index: int) -> bool:

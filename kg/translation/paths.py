@@ -84,6 +84,8 @@ def _replaced(
 def _inherited(vocabulary: Vocabulary, term: Term, receiver: Module) -> Route:
     """The counterpart of the nearest ancestor that has one, as a broader term."""
     heard, seen = vocabulary.imported(receiver.iri), {term.iri}
+    # A class's own definition says more than what is only broader than its parent. A list is mapped at its headings.
+    is_listed = term.is_concept or not term.definitions
     level: list[tuple[Term, _Path]] = [(term, ())]
     while level:
         above = []
@@ -96,6 +98,7 @@ def _inherited(vocabulary: Vocabulary, term: Term, receiver: Module) -> Route:
             (parent, arrival._replace(outcome=Outcome.BROADER, path=(*path, *arrival.path)))
             for parent, path in above
             for arrival in _follow(vocabulary, parent, receiver)
+            if is_listed or arrival.outcome is Outcome.EQUIVALENT
         ]
         if found:
             arrivals = _distinct(

@@ -130,7 +130,11 @@ class Senses:
         own, theirs = (self._edition.language(iri) for iri in (self._sender.iri, name.term.module))
         if len(squeeze(name.text)) > _SHORT or not own or not theirs or own == theirs:
             return True
-        return name.term.module in self._heard and name.lang in ("", own, *self._langs(mention))
+        if name.lang:
+            return name.term.module in self._heard and name.lang in (own, *self._langs(mention))
+        return name.term.module == self._receiver.iri or (
+            name.term.module in self._heard and not name.text.isalpha()
+        )
 
     def _in_language(self, mention: Mention, names: Sequence[Name]) -> list[Name]:
         """Leaves out a term's abbreviation in a language that neither the text nor the sender uses."""

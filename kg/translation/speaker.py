@@ -68,6 +68,8 @@ class Speaker:
 
     def may_be_data(self, text: str, names: list[Name]) -> bool:
         """Anyone may write data, so a name that holds a vocabulary's term, such as "3 AE", is not read."""
+        if squeeze(text) in self._declared.whole:
+            return False
         return all(self._yields(found, names, len(text)) for found in self._scan(Passage(text, "")))
 
     def others_named(self, key: str, *, codes_only: bool = True) -> list[Name]:
@@ -123,7 +125,7 @@ class Speaker:
     def _match_form(self, passage: Passage, index: int, lexicon: Lexicon) -> Mention | None:
         mention = self._match(passage, index, lexicon)
         word = passage.folded[index]
-        if word[-1:].isdigit() or passage.word(index + 1) == "-":
+        if word[-1:].isdigit() or passage.word(index + 1) in ("-", "+"):
             longer = match_subcode(passage, index, lexicon) or match_call_sign(
                 passage, index, lexicon, self._is_unit
             )
@@ -161,7 +163,9 @@ class Speaker:
                 continue
             under = [covering[place] for place in range(index, found.stop) if place in covering]
             length = found.end - found.start
-            if all(self._yields(other, found.names, length) for other in under):
+            # A term that was left alone as a name or as prose is not data's to take either.
+            is_free = under or self.may_be_data(passage.text[found.start : found.end], found.names)
+            if is_free and all(self._yields(other, found.names, length) for other in under):
                 for other in under:
                     for place in range(other.first, other.stop):
                         covering.pop(place, None)

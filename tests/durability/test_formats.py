@@ -21,6 +21,8 @@ def test_a_folder_of_every_released_format_opens_whole(serve, tmp_path, version,
     server = serve("--set", "retention_days=0", data=tmp_path / "data")
     server.token = expected["token"]
     assert contents(server) == expected["contents"]
+    (delivered,) = server.get("/api/v1/messages/m1").json()["translations"]
+    assert "AE [P0]" in delivered["annotated"]
     assert server.update("INSERT DATA { <urn:x:e> ecu:tieneCategoria ecu:robo }").json()["retracted"] == 2
 
 

@@ -27,6 +27,7 @@ def test_the_receivers_terms_come_in_brackets(bundled):
         (FIRE, "véhicule ae-123-ud, AE 123 UD, AE123UD et 1234 UA 75"),
         (FIRE, "immat UA 123 UR, dossier 2024-UA-0012, n° UA 4521"),
         (FIRE, "gate UA"),
+        (FIRE, "M. Le Cos, lieu-dit Le SAP"),
         (FIRE, "porte UA, bât. UR"),
         (FIRE, "Mme Ua, Mme UA, M. UR et Jean Ua"),
         (FIRE, "12 rue de l'UA"),
@@ -79,6 +80,25 @@ def test_a_call_sign_is_explained_and_never_replaced(bundled, sign):
     assert found.text.startswith(f"{sign} ") and not found.needs_review
 
 
+@pytest.mark.parametrize(
+    ("sender", "receiver", "text", "expected"),
+    [
+        ("bomberos", "ecu911", "Concurren B-3", "Concurren B-3 [pumper"),
+        (FIRE, "police", "Dragon 63 se pose", "Dragon 63 [civil"),
+        (HEALTH, "police", "un ST+", "un ST+ [ST-elevation"),
+        ("authorities", "ecu911", "PREFECT ACTS AS DOS", "AS DOS [director"),
+        (FIRE, "gendarmerie", "1 AVP", "1 AVP [ACR; road"),
+    ],
+)
+def test_codes_in_radio_style(bundled, sender, receiver, text, expected):
+    found = one(bundled, text, sender, receiver, "en")
+    assert expected in found.annotated and not found.needs_review
+
+
+def test_a_short_code_is_not_borrowed_across_languages(bundled):
+    assert flagged(one(bundled, "llega el PK y el BAC", "ecu911", "authorities", "es")) == ["PK", "BAC"]
+
+
 def test_an_abbreviation_with_two_senses(bundled):
     for receiver in ("authorities", "police"):
         found = one(bundled, "le maire active le PCS", receiver=receiver)
@@ -110,6 +130,7 @@ def test_a_third_agencys_term_is_explained_with_whose_it_is(bundled):
     [
         (FIRE, "un VXZT et un vxzq sont partis", ["VXZT", "vxzq"]),
         (FIRE, "LE VXZT EST DEVANT CHEZ MARCHAND", ["VXZT"]),
+        (FIRE, "la désinc commence", ["désinc"]),
         ("bomberos", "solicito 12-77 y clave 55-1", ["12-77", "55-1"]),
     ],
 )

@@ -149,7 +149,7 @@ def test_data_never_outranks_a_vocabulary(three):
     write(three, "a:1 owl:equivalentClass c:1")
 
     def translations():
-        asked = ({"text": "3 AA1 and AA2, CC3 here"}, {"terms": ["AA1", "3 AA1", "CC3"]})
+        asked = ({"text": "3 AA1 and AA2, CC3 here, gate AA1"}, {"terms": ["AA1", "3 AA1", "CC3"]})
         found = [three.translator.translate("a", "c", **content).translations[0] for content in asked]
         return [(each.text, each.annotated, each.needs_review) for each in found]
 
@@ -158,7 +158,7 @@ def test_data_never_outranks_a_vocabulary(three):
         write(three, f'<urn:x:{number}> a a:3 ; rdfs:label "{label}"')
     write(three, '<urn:x:k> a c:2 ; rdfs:label "K9" ; skos:exactMatch a:1, a:2, c:2')
     assert translations() == before
-    assert before[0][0] == "3 CC1 and AA2, CC3 here"
+    assert before[0][0] == "3 CC1 and AA2, CC3 here, gate AA1"
 
 
 def test_a_gloss_is_in_one_language(three):
