@@ -142,6 +142,9 @@ CALLS_TIME_ZONE = Setting(
 CALLS_MIN_CONFIDENCE = Setting(
     "calls_min_confidence", 0.5, "The probability under which a call's category is left unknown."
 )
+MAPPINGS_EMBEDDING_MODEL = Setting(
+    "mappings_embedding_model", "", "A Hugging Face sentence encoder that joins in suggesting mappings."
+)
 CALLS_EMBEDDING_MODEL = Setting(
     "calls_embedding_model", "", "A Hugging Face sentence encoder that joins in choosing a call's category."
 )

@@ -1,16 +1,19 @@
 """Settles the codes of a list that the agency already has: one term in two places, or two meanings."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from kg.codelists.meaning import expands_alike, fits, says_the_same
+from kg.codelists.meaning import expands_alike, fits, overlap, says_the_same
 from kg.codelists.model import Entry
+from kg.errors import BadInput
 from kg.translation.languages import LANGUAGES, is_everyday
+from kg.translation.lexicon import BACKGROUND
 from kg.translation.tokens import squeeze, words_of
 from kg.vocab import SKOS, TOCSIN
 from kg.vocabulary import Relation, Term, Text, Vocabulary
+from kg.vocabulary.annotations import looks_like_code
 
 #: How a list's graph records each decision, so that it holds for the next edition.
 DECISIONS = {SKOS.exactMatch: "same", TOCSIN.distinctFrom: "apart", TOCSIN.takesCodeFrom: "preferred"}
@@ -48,12 +51,20 @@ class KnownCodes:
 
     @classmethod
     def of(
-        cls, vocabulary: Vocabulary, agency: str, modules: Iterable[str], replaced: Collection[str]
+        cls, vocabulary: Vocabulary, agency: str, distances: Mapping[str, int], replaced: Collection[str]
     ) -> "KnownCodes":
         known = cls(vocabulary)
-        for term in (term for module in modules for term in vocabulary.terms_of(module)):
-            if not (term.is_data or term.deprecated or term.part in replaced):
-                for key in {squeeze(code.text) for code in (*term.acronyms, *term.former_codes)}:
+        for module, distance in distances.items():
+            for term in vocabulary.terms_of(module):
+                if term.is_data or term.deprecated or term.part in replaced:
+                    continue
+                variants = (
+                    text for text in term.hidden if looks_like_code(text.text) and not term.is_concept
+                )
+                codes = {code.text for code in (*term.acronyms, *term.former_codes, *variants)}
+                # A list's code hides that of a distant module, so only a sure match is worth a link.
+                near = (code for code in codes if distance < BACKGROUND or _UNMISTAKABLE.fullmatch(code))
+                for key in set(map(squeeze, near)):
                     known.rivals.setdefault(key, []).append(_rival(term, agency))
         return known
 
@@ -74,20 +85,22 @@ class KnownCodes:
         """Each rival, with a key of `DECISIONS` or None. `earlier` has those of the last edition, by rival."""
         key = squeeze(entry.code)
         rivals = self.rivals.get(key, [])
-        decided: dict[str, str | None] = {}
-        likeliest = [rival for rival in rivals if not rival.is_imported] or rivals
-        bare = likeliest if len(likeliest) == 1 and _gives_no_meaning(entry) else []
-        for rival in rivals:
-            if key in choices.same or key in choices.apart:
-                decided[rival.iri] = SKOS.exactMatch if key in choices.same else TOCSIN.distinctFrom
-            else:
-                alike = SKOS.exactMatch if rival in bare or _is_same(entry, rival, formula) else None
-                decided[rival.iri] = earlier.get(rival.iri, alike)
-        # What is the same as one of two joined terms is the same as the other.
-        for iri in [iri for iri, decision in decided.items() if decision == SKOS.exactMatch]:
-            for relation, other in (mapping.seen_from(iri) for mapping in self.vocabulary.mappings_of(iri)):
-                if relation is Relation.EQUIVALENT and decided.get(other, "") is None:
-                    decided[other] = SKOS.exactMatch
+        if key in choices.apart:
+            decided: dict[str, str | None] = {rival.iri: TOCSIN.distinctFrom for rival in rivals}
+        elif key in choices.same:
+            same = self._one_meaning(entry, rivals, rivals)
+            if rivals and not same:
+                raise BadInput(
+                    f"--same {entry.code} could mean any of {', '.join(rival.iri for rival in rivals[:10])}. "
+                    "Import without it, and map the term to the right one in a mapping table."
+                )
+            decided = {rival.iri: SKOS.exactMatch if rival.iri in same else None for rival in rivals}
+        else:
+            alike = [rival for rival in rivals if _is_same(entry, rival, formula)] or _by_default(
+                entry, rivals
+            )
+            same = self._one_meaning(entry, alike, rivals)
+            decided = {r.iri: earlier.get(r.iri, SKOS.exactMatch if r.iri in same else None) for r in rivals}
         # A radio code has one meaning in a corps, and the corps knows it best. An abbreviation may have two.
         is_number = not any(map(str.isalpha, key))
         for rival in rivals:
@@ -95,6 +108,18 @@ class KnownCodes:
             if outranks and rival.is_own and decided[rival.iri] != SKOS.exactMatch:
                 decided[rival.iri] = TOCSIN.takesCodeFrom
         return [(rival, decided[rival.iri]) for rival in rivals]
+
+    def _one_meaning(self, entry: Entry, candidates: list[Rival], rivals: list[Rival]) -> set[str]:
+        """The likeliest candidate and the rivals that are one with it. Joining two meanings would merge them."""
+        if not candidates:
+            return set()
+        scores = {rival.iri: overlap(entry.label, rival.names) for rival in candidates}
+        best = max(candidates, key=lambda rival: scores[rival.iri])
+        ends = (mapping.seen_from(best.iri) for mapping in self.vocabulary.mappings_of(best.iri))
+        same = {best.iri, *(other for relation, other in ends if relation is Relation.EQUIVALENT)}
+        same.update(r.iri for r in rivals if any(says_the_same(a, b) for a in r.names for b in best.names))
+        is_tied = any(score == scores[best.iri] and iri not in same for iri, score in scores.items())
+        return set() if is_tied else same
 
 
 def _rival(term: Term, agency: str) -> Rival:
@@ -109,12 +134,14 @@ def _labels(entry: Entry) -> list[str]:
     return [label for label in labels if squeeze(label) != squeeze(entry.code)]
 
 
-def _gives_no_meaning(entry: Entry) -> bool:
-    """True of a row that says no more than "SMUR", and so cannot mean something else by it."""
+def _by_default(entry: Entry, rivals: list[Rival]) -> list[Rival]:
+    """A row that says no more than "SMUR" gives no second meaning to it."""
     key = squeeze(entry.code)
-    is_abbreviation = key.isalpha() and len(key) > 2 and not is_everyday(key, tuple(LANGUAGES))
-    definitions = entry.written(SKOS.definition)
-    return is_abbreviation and not _labels(entry) and all(key in words_of(text) for text in definitions)
+    says_more = _labels(entry) or any(key not in words_of(text) for text in entry.written(SKOS.definition))
+    if says_more or not key.isalpha() or len(key) < 3:
+        return []
+    # Each list has its own "OTHER" and "UNKNOWN".
+    return [r for r in rivals if not r.is_imported] or ([] if is_everyday(key, tuple(LANGUAGES)) else rivals)
 
 
 def _is_same(entry: Entry, rival: Rival, formula: Collection[str]) -> bool:

@@ -50,11 +50,25 @@ def fits(label: str, names: Iterable[str], definitions: Iterable[str], formula: 
 
 
 def expands_alike(first: str, second: str) -> bool:
-    """Are they two spellings-out of one abbreviation, with the same head and most other words alike?"""
+    """Are they two spellings-out of one abbreviation, which start and end alike and share most words?"""
     ours, theirs = wording(first), wording(second)
     shared = sum(_covers(theirs, [word]) for word in ours)
-    alike = bool(ours) and ours[:1] == theirs[:1] and 3 * shared >= 2 * max(len(ours), len(theirs))
+    alike = (
+        bool(ours)
+        and (ours[:1], ours[-1:]) == (theirs[:1], theirs[-1:])
+        and 3 * shared >= 2 * max(len(ours), len(theirs))
+    )
     return alike and _negated(ours) == _negated(theirs)
+
+
+def overlap(label: str, names: Iterable[str]) -> float:
+    """The greatest share of their words that the label and one of the names have in common."""
+    ours = wording(label)
+    shares = (
+        sum(_covers(theirs, [word]) for word in ours) / max(len(ours), len(theirs), 1)
+        for theirs in map(wording, names)
+    )
+    return max(shares, default=0)
 
 
 def is_rewording(old: str, new: str) -> bool:

@@ -19,7 +19,6 @@ from kg.errors import BadInput, Conflict
 from kg.store.change import Change
 from kg.store.view import View
 from kg.terms import Quad, iri, literal, text_of
-from kg.translation.lexicon import BACKGROUND
 from kg.translation.service import primary_language
 from kg.translation.tokens import squeeze
 from kg.vocab import DCTERMS, HOME, OWL, RDFS, SKOS, TOCSIN, TYPE
@@ -106,12 +105,7 @@ class _Plan:
         self.is_new_agency = agency is None
         main = self._rename(view, agency) if agency else self._found_agency(view, vocabulary)
         graphs = self._graphs(view, vocabulary, main)
-        if agency:
-            spoken = [
-                module for module, distance in vocabulary.imported(main).items() if distance < BACKGROUND
-            ]
-        else:
-            spoken = [_CORE]
+        spoken = vocabulary.imported(main) if agency else {_CORE: 1}
         known = KnownCodes.of(vocabulary, main, spoken, graphs)
         for code_list, graph in zip(self.lists, graphs, strict=True):
             edition = Edition.read(view, graph)

@@ -4,16 +4,18 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, get_args
+from typing import Any
 
 from kg.mappings.collapse import find_collapses
 from kg.mappings.coverage import Crossing, pairs
 from kg.mappings.findings import Finding, FindingKind, Severity
 from kg.mappings.kinds import Kinds
-from kg.mappings.phrases import term_name
+from kg.mappings.phrases import module_name, term_name
+from kg.mappings.ranking import ranked
 from kg.mappings.storage import mentioned_records
 from kg.store.view import View
 from kg.terms import short
+from kg.translation.paths import equivalents_in
 from kg.vocab import OWL, RDF, RDFS, SKOS, XSD
 from kg.vocabulary import Kind, Mapping, Relation, Term, Vocabulary
 from kg.vocabulary.reading import RELATIONS
@@ -33,10 +35,10 @@ class Audit:
         """`limit` caps the findings of each kind; `counts` still counts them all."""
         counts: Counter[str] = Counter()
         shown = []
-        for finding in self.findings:
+        for rank, finding in enumerate(self.findings, 1):
             counts[finding.kind] += 1
             if limit is None or counts[finding.kind] <= limit:
-                shown.append(finding.to_json())
+                shown.append(finding.to_json() | {"rank": rank})
         omitted = len(self.findings) - len(shown)
         return {"findings": shown, "counts": dict(counts), "omitted": omitted, "coverage": self.coverage}
 
@@ -50,11 +52,11 @@ def audit(
         *_mismatches(vocabulary, Kinds(view, vocabulary)),
         *_denied(view, vocabulary),
         *_dangling(vocabulary),
+        *_homonyms(vocabulary),
     ]
     findings = [finding for finding in faults if concerns(vocabulary, finding.terms, sender, receiver)]
     findings += [finding for crossing in crossings for finding in crossing.findings()]
-    findings.sort(key=lambda f: (get_args(Severity).index(f.severity), get_args(FindingKind).index(f.kind)))
-    return Audit(findings, [crossing.coverage() for crossing in crossings])
+    return Audit(ranked(vocabulary, findings), [crossing.coverage() for crossing in crossings])
 
 
 def concerns(vocabulary: Vocabulary, terms: Iterable[str], *names: str | None) -> bool:
@@ -155,6 +157,25 @@ def _dangling(vocabulary: Vocabulary) -> Iterator[Finding]:
         others = [mapping.seen_from(end)[1] for mapping in mappings]
         detail = f"{_stated(vocabulary, mappings[0])}, but {term_name(vocabulary, end)} {problem}."
         yield Finding("dangling", "warning", [end, *others], detail, [mapping.graph for mapping in mappings])
+
+
+def _homonyms(vocabulary: Vocabulary) -> Iterator[Finding]:
+    """Codes of a list that mean something else too, perhaps since an upgrade brought another term."""
+    bearers: dict[tuple[str, str], list[Term]] = defaultdict(list)
+    for term in vocabulary.terms.values():
+        if term.module and not (term.deprecated or term.is_data):
+            for code in {code.text for code in term.acronyms}:
+                bearers[term.module, code].append(term)
+    for (module, code), terms in sorted(bearers.items()):
+        if len(terms) > 1 and (listed := next((t for t in terms if t.is_concept and t.part), None)):
+            same = [listed, *equivalents_in(vocabulary, listed, module)]
+            if other := next((term for term in terms if term not in same), None):
+                detail = (
+                    f"To {module_name(vocabulary.modules[module])}, {code} means both {listed.label()!r} and "
+                    f"{other.label()!r}. To settle it, import the list again, with --same or --prefer-list."
+                )
+                graphs = [vocabulary.modules[term.part or module].graph for term in terms]
+                yield Finding("homonym", "info", [term.iri for term in terms], detail, graphs)
 
 
 def _stated(vocabulary: Vocabulary, mapping: Mapping) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from kg.mappings.findings import Finding
 from kg.mappings.phrases import module_name, term_name, term_names
-from kg.translation.paths import Route, find_route
+from kg.translation.paths import Route, equivalents_in, find_route
 from kg.translation.results import Outcome
 from kg.vocabulary import Module, Term, Vocabulary
 
@@ -32,7 +32,8 @@ class Crossing:
         return Crossing(vocabulary, sender, receiver, routes)
 
     def unmapped(self) -> list[Term]:
-        return [term for term, route in self.routes if not route.arrivals]
+        """An inherited mapping is only a broader one, so a closer counterpart is still worth finding."""
+        return [term for term, route in self.routes if not route.arrivals or route.by_parent]
 
     def coverage(self) -> dict[str, Any]:
         counts = Counter(route.outcome for _, route in self.routes)
@@ -59,10 +60,14 @@ class Crossing:
         """A term that cannot come back at all is explained to its reader, so only a changed one is reported."""
         senders: dict[Term, list[tuple[Term, Route]]] = {}
         for term, route in self.routes:
-            if route.target and route.outcome is not Outcome.SHARED and not route.by_class:
+            if (
+                route.target
+                and route.outcome is not Outcome.SHARED
+                and not (route.by_class or route.by_parent)
+            ):
                 senders.setdefault(route.target, []).append((term, route))
         for target, outward in senders.items():
-            back = find_route(self.vocabulary, target, self.receiver, self.sender)
+            back = find_route(self.vocabulary, target, self.receiver, self.sender, inherit=False)
             if not back.arrivals or back.outcome is Outcome.SHARED:
                 continue
             by_fault: dict[str, list[tuple[Term, Route]]] = {}
@@ -74,9 +79,11 @@ class Crossing:
     def _fault(self, term: Term, out: Route, back: Route) -> str | None:
         if back.target is None:
             return _AMBIGUOUS
-        if back.target == term:
+        # An imported list may repeat a term that the agency already has.
+        same = [term, *equivalents_in(self.vocabulary, term, term.module)]
+        if back.target in same:
             return _CIRCULAR if Outcome.BROADER in (out.outcome, back.outcome) else None
-        return _GENERAL if back.target in self.vocabulary.ancestors(term) else _ASTRAY
+        return _GENERAL if any(back.target in self.vocabulary.ancestors(each) for each in same) else _ASTRAY
 
     def _round_trip(self, fault: str, trips: list[tuple[Term, Route]], target: Term, back: Route) -> Finding:
         sent, returned = [term.iri for term, _ in trips], [arrival.term.iri for arrival in back.arrivals]

@@ -5,7 +5,9 @@ from typing import Any, Literal, NamedTuple
 
 from kg.terms import text_of
 
-FindingKind = Literal["collapse", "disjoint", "denied", "unlike", "dangling", "round-trip", "coverage"]
+FindingKind = Literal[
+    "collapse", "disjoint", "denied", "unlike", "dangling", "round-trip", "homonym", "coverage"
+]
 Severity = Literal["error", "warning", "info"]
 
 
@@ -16,6 +18,10 @@ class Finding(NamedTuple):
     detail: str
     #: The graphs that hold the mappings at fault.
     graphs: Sequence[str] = ()
+    #: How many terms it affects: its own and those under them.
+    reach: int = 0
+    #: One of its terms is a casualty's condition or a priority.
+    triage: bool = False
 
     def to_json(self) -> dict[str, Any]:
         graphs = sorted({text_of(graph) for graph in self.graphs if graph})

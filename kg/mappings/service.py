@@ -12,12 +12,14 @@ from kg.errors import BadInput, Conflict, NotFound
 from kg.mappings.audit import Audit, audit, concerns
 from kg.mappings.collapse import warn_of_collapses
 from kg.mappings.coverage import Crossing, pairs
+from kg.mappings.embeddings import Embeddings
 from kg.mappings.kinds import Kinds
 from kg.mappings.model import COLUMNS, UNRESOLVED, MappingSet, Record
 from kg.mappings.phrases import listed, module_name
 from kg.mappings.reading import read_sssom
 from kg.mappings.storage import mentioned_records, read_set, set_graphs, to_quads
 from kg.mappings.suggestions import suggest
+from kg.settings import MAPPINGS_EMBEDDING_MODEL
 from kg.store.change import Change, Receipt
 from kg.store.view import View
 from kg.terms import iri, literal, short, text_of
@@ -51,6 +53,8 @@ class Mappings:
     def __init__(self, engine: Engine, vocabulary: LiveVocabulary) -> None:
         self._engine = engine
         self._vocabulary = vocabulary
+        model = engine.settings[MAPPINGS_EMBEDDING_MODEL]
+        self._embeddings = Embeddings(model) if model else None
         engine.writer.checks.append(warn_of_collapses)
 
     def audit(self, sender: str | None = None, receiver: str | None = None) -> Audit:
@@ -71,13 +75,14 @@ class Mappings:
         with self._engine.read() as view:
             kinds = Kinds(view, vocabulary)
             denied = {frozenset(r.triple[::2]) for r in mentioned_records(view.asserted()) if r.denied}
-        crossings = (Crossing.of(vocabulary, *pair) for pair in pairs(vocabulary, sender, receiver))
-        records = [
-            record
-            for crossing in crossings
-            for record in suggest(crossing, kinds, denied, self._engine.parsers, top, min_confidence)
-        ]
+        crossings = [Crossing.of(vocabulary, *pair) for pair in pairs(vocabulary, sender, receiver)]
+        embeddings = self._embeddings
+        records = list(
+            suggest(crossings, kinds, denied, self._engine.parsers, embeddings, top, min_confidence)
+        )
         slots = {"mapping_set_description": [literal(_HOW_TO_CONFIRM)], "mapping_tool": [literal("Tocsin")]}
+        if embeddings:
+            slots["comment"] = [literal(f"Ranked with the embeddings of {embeddings.model}.")]
         # Importing replaces a set, so each round of suggestions is a new one and leaves the last alone.
         name = f"suggested/{self._engine.commit}/{_slug(vocabulary, sender, receiver)}"
         return MappingSet(_set_iri(name), records, slots)

@@ -1,35 +1,42 @@
-"""Ranks one module's terms by their likeness to another's. It needs no model and no dictionary."""
+"""Ranks one module's terms by their likeness to another's: in names, definitions and place in the hierarchy."""
 
-import heapq
-import math
 import re
-import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
-#: What names, definitions and place in the hierarchy each add to a score of at most 1.
-_WEIGHTS = (0.55, 0.25, 0.2)
-#: Cutting words to this length joins plurals and many French, Spanish and English cognates.
-_STEM = 5
-_SHORTLIST = 40
-#: A word that this many terms share tells little, and following it would make the search quadratic.
-_COMMON = 300
-#: Names that agree in fewer letters than this, in per cent, are alike only by chance.
-_SPELLED_ALIKE = 85
+import numpy as np
 
-_Vector = dict[str, float]
+from kg.mappings.glossary import Glossary
+from kg.mappings.vectors import Scores, Space, stems, trigrams
+from kg.translation.languages import CONNECTIVES
+from kg.translation.tokens import squeeze, words_of
+from kg.vocabulary import Text
+
+#: What names, definitions and place in the hierarchy each add to a score of at most 1.
+_WEIGHTS = (0.5, 0.3, 0.2)
+#: The share of two names' likeness that rests on whole words. The rest is on their letters.
+_WORDS = 0.5
+#: The share of the score that a sentence encoder gives, when there is one.
+_EMBEDDINGS = 0.45
+#: An encoder finds any two emergency terms about this alike.
+_UNRELATED = 0.2
+#: What a candidate can lose because another source suits it better.
+_RIVALRY = 0.5
+#: What the same code adds to the likeness of names. Two corps' 10-14 may well differ.
+_SAME_CODE = 0.35
+_SHORTLIST = 60
 
 
 class Profile(NamedTuple):
     iri: str
     #: Only terms of one group are compared.
     group: str
-    names: list[str]
-    #: Compared whole: one letter makes another code.
+    names: list[Text]
     codes: list[str]
-    definitions: list[str]
-    parent_names: list[str]
+    definitions: list[Text]
+    parents: list[str]
+    parent_names: list[Text]
     #: Its ancestors, with one IRI standing for all that are equivalent.
     ancestors: list[str]
 
@@ -40,83 +47,129 @@ class Likeness(NamedTuple):
     names: float
     definitions: float
     structure: float
+    embeddings: float | None = None
 
 
-def rank(sources: Sequence[Profile], targets: Sequence[Profile]) -> dict[str, list[Likeness]]:
-    """For each source, the targets that are most like it, best first."""
-    everyone = [*sources, *targets]
-    fields = [_weighted(bags) for bags in zip(*map(_bags, everyone), strict=True)]
-    indexes = [_index(vectors[len(sources) :]) for vectors in fields]
-    spellings = [[" ".join(_words(name)) for name in profile.names] for profile in everyone]
-    ranked = {}
+def rank(
+    sources: Sequence[Profile],
+    targets: Sequence[Profile],
+    wanted: Collection[str],
+    glossary: Glossary,
+    embedded: tuple[Scores, Scores] | None,
+) -> dict[str, list[Likeness]]:
+    """For each wanted source, the targets that are most like it, best first.
+
+    `embedded` has a vector for each source and each target.
+    """
+    comparison = _Comparison(sources, targets, glossary, embedded)
+    best = np.full(len(targets), 1e-6, np.float32)
+    shortlists = {}
     for at, source in enumerate(sources):
-        cosines = [_cosines(vectors[at], index) for vectors, index in zip(fields, indexes, strict=True)]
-        totals: dict[int, float] = defaultdict(float)
-        for weight, found in zip(_WEIGHTS, cosines, strict=True):
-            for other, cosine in found.items():
-                if targets[other].group == source.group:
-                    totals[other] += weight * cosine
-        likenesses = []
-        for other in heapq.nlargest(_SHORTLIST, totals, key=totals.__getitem__):
-            names, *rest = (found.get(other, 0.0) for found in cosines)
-            parts = [max(names, _spelling(spellings[at], spellings[len(sources) + other])), *rest]
-            score = sum(weight * part for weight, part in zip(_WEIGHTS, parts, strict=True))
-            likenesses.append(Likeness(score, targets[other].iri, *parts))
-        ranked[source.iri] = sorted(likenesses, reverse=True)
+        scores, *parts = comparison.scores(at)
+        np.maximum(best, scores, out=best)
+        if source.iri in wanted:
+            places = np.argpartition(-scores, min(_SHORTLIST, len(targets) - 1))[:_SHORTLIST]
+            places = places[scores[places] > 0]
+            shortlists[source.iri] = places, scores[places], np.array([part[places] for part in parts]).T
+    ranked = {}
+    for iri, (places, scores, details) in shortlists.items():
+        final = scores * (1 - _RIVALRY + _RIVALRY * scores / best[places])
+        found = zip(final.tolist(), places.tolist(), details.tolist(), strict=True)
+        ranked[iri] = sorted(
+            (Likeness(score, targets[at].iri, *row) for score, at, row in found), reverse=True
+        )
     return ranked
 
 
-def _words(text: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
-    plain = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
-    return re.findall(r"[^\W_]+", plain.casefold())
-
-
-def _stems(texts: Iterable[str]) -> list[str]:
-    words = (word for text in texts for word in _words(text) if len(word) > 2)
-    return [word.removesuffix("s")[:_STEM] for word in words]
-
-
-def _bags(profile: Profile) -> tuple[list[str], list[str], list[str]]:
-    names = [*_stems(profile.names), *("".join(_words(code)) for code in profile.codes)]
-    # One term's name often turns up in the other's definition.
-    return names, [*_stems(profile.definitions), *names], [*_stems(profile.parent_names), *profile.ancestors]
-
-
-def _weighted(bags: Sequence[list[str]]) -> list[_Vector]:
-    """TF-IDF vectors of length 1."""
-    holders = Counter(word for bag in bags for word in set(bag))
-    vectors = []
-    for bag in bags:
-        vector = {
-            word: (1 + math.log(count)) * math.log((1 + len(bags)) / holders[word])
-            for word, count in Counter(bag).items()
+class _Comparison:
+    def __init__(
+        self,
+        sources: Sequence[Profile],
+        targets: Sequence[Profile],
+        glossary: Glossary,
+        embedded: tuple[Scores, Scores] | None,
+    ) -> None:
+        self._sources, self._embedded = sources, embedded
+        sides = (sources, targets)
+        names = [[glossary.with_english(p.names) + _abbreviations(p) for p in side] for side in sides]
+        self._starts = [[0, *accumulate(map(len, side))] for side in names]
+        self._first_names = np.array(self._starts[1][:-1])
+        flat = [[name for own in side for name in own] for side in names]
+        self._words = Space(*([stems([name]) for name in side] for side in flat))
+        self._letters = Space(*([trigrams(name) for name in side] for side in flat))
+        self._codes = Space(*([list(map(squeeze, p.codes)) for p in side] for side in sides))
+        # One term's name often turns up in the other's definition.
+        self._definitions = Space(
+            *(
+                [
+                    [*stems([*own, *glossary.with_english(p.definitions)]), *_code_features(p)]
+                    for p, own in zip(side, named, strict=True)
+                ]
+                for side, named in zip(sides, names, strict=True)
+            )
+        )
+        self._lineages = Space(
+            *([[*stems(glossary.with_english(p.parent_names)), *p.ancestors] for p in side] for side in sides)
+        )
+        self._groups = {
+            group: np.array([t.group == group for t in targets]) for group in {s.group for s in sources}
         }
-        length = math.hypot(*vector.values())
-        vectors.append({word: weight / length for word, weight in vector.items()})
-    return vectors
+        self._places = {profile.iri: at for at, profile in enumerate(sources)}
+        places = {profile.iri: at for at, profile in enumerate(targets)}
+        #: Each target's first parent among the targets, or the place after the last.
+        self._parents = np.array(
+            [next((places[p] for p in target.parents if p in places), len(targets)) for target in targets]
+        )
+        self._last_parent: tuple[int, Scores] | None = None
+
+    def scores(self, at: int) -> list[Scores]:
+        """For every target: the score, and then its parts in the order of `Likeness`."""
+        parts = [self._names(at), self._definitions.cosines(at), self._structure(at)]
+        score = np.asarray(np.dot(_WEIGHTS, parts), np.float32)
+        if self._embedded:
+            parts.append(self._encoded(at, self._embedded))
+            score = (1 - _EMBEDDINGS) * score + _EMBEDDINGS * parts[-1]
+        return [score * self._groups[self._sources[at].group], *parts]
+
+    def _names(self, at: int) -> Scores:
+        """The likeness of the two names that are most alike."""
+        own = range(self._starts[0][at], self._starts[0][at + 1])
+        rows = [_WORDS * self._words.cosines(n) + (1 - _WORDS) * self._letters.cosines(n) for n in own]
+        names = np.maximum.reduceat(np.max(rows, axis=0), self._first_names)
+        return np.asarray(np.minimum(names + _SAME_CODE * self._codes.cosines(at), 1), np.float32)
+
+    def _structure(self, at: int) -> Scores:
+        """Shared or mapped ancestors, or else parents that are alike."""
+        lineage = self._lineages.cosines(at)
+        parent = next((self._places[p] for p in self._sources[at].parents if p in self._places), None)
+        if parent is None:
+            return lineage
+        if self._last_parent is None or self._last_parent[0] != parent:
+            alike = self._names(parent)
+            if self._embedded:
+                alike = np.maximum(alike, self._encoded(parent, self._embedded))
+            self._last_parent = parent, np.append(alike, np.float32(0))[self._parents]
+        return np.maximum(lineage, self._last_parent[1])
+
+    @staticmethod
+    def _encoded(at: int, embedded: tuple[Scores, Scores]) -> Scores:
+        return np.asarray(
+            np.clip((embedded[1] @ embedded[0][at] - _UNRELATED) / (1 - _UNRELATED), 0, 1), np.float32
+        )
 
 
-def _index(vectors: Sequence[_Vector]) -> dict[str, list[tuple[int, float]]]:
-    index = defaultdict(list)
-    for at, vector in enumerate(vectors):
-        for word, weight in vector.items():
-            index[word].append((at, weight))
-    return {word: holders for word, holders in index.items() if len(holders) <= _COMMON}
+def _abbreviations(profile: Profile) -> list[str]:
+    """Codes of letters count as names: VSAV, or the end of SIS.VSAV."""
+    ends = (re.split("[./]", code)[-1] for code in profile.codes)
+    return [
+        end.lower()
+        for end in ends
+        if end.isalpha() and len(end) > 2 and (end in profile.codes or len(end) > 3)
+    ]
 
 
-def _cosines(vector: _Vector, index: dict[str, list[tuple[int, float]]]) -> dict[int, float]:
-    found: dict[int, float] = defaultdict(float)
-    for word, weight in vector.items():
-        for other, other_weight in index.get(word, ()):
-            found[other] += weight * other_weight
-    return found
-
-
-def _spelling(ours: list[str], theirs: list[str]) -> float:
-    from rapidfuzz import fuzz
-
-    ratios = (
-        fuzz.token_sort_ratio(a, b, score_cutoff=_SPELLED_ALIKE) for a in ours for b in theirs if a and b
-    )
-    return max(ratios, default=0.0) / 100
+def _code_features(profile: Profile) -> list[str]:
+    """A code may be the initials of the other term's name."""
+    names = ([word for word in words_of(name.text) if word not in CONNECTIVES] for name in profile.names)
+    initials = {"".join(word[0] for word in words) for words in names if len(words) > 2}
+    return [f"={key}" for key in sorted({*map(squeeze, profile.codes), *initials})]

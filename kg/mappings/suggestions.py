@@ -1,9 +1,13 @@
 """Candidates for the terms that have no counterpart yet, as rows for a person to confirm."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
+import numpy as np
+
 from kg.mappings.coverage import Crossing, own_terms
+from kg.mappings.embeddings import Embeddings
+from kg.mappings.glossary import Glossary, parallel_texts
 from kg.mappings.kinds import Kinds
 from kg.mappings.model import SEMAPV, Record
 from kg.mappings.phrases import term_name
@@ -11,7 +15,7 @@ from kg.mappings.similarity import Likeness, Profile, rank
 from kg.terms import literal
 from kg.translation.paths import equivalents_in
 from kg.vocab import SKOS
-from kg.vocabulary import Kind, Relation, Term, Vocabulary
+from kg.vocabulary import Kind, Relation, Term, Text, Vocabulary
 from kg.workers.pool import Pool
 
 #: Neither the translator nor the reasoner follows it, so a table imported unread changes no answer.
@@ -21,15 +25,41 @@ _IF_DISJOINT = 0.6
 
 
 def suggest(
-    crossing: Crossing, kinds: Kinds, denied: set[frozenset[str]], workers: Pool, top: int, least: float
+    crossings: Sequence[Crossing],
+    kinds: Kinds,
+    denied: set[frozenset[str]],
+    workers: Pool,
+    embeddings: Embeddings | None,
+    top: int,
+    least: float,
 ) -> Iterator[Record]:
-    """The subjects whose best candidate is surest come first, each with its candidates in order."""
-    vocabulary = crossing.vocabulary
-    sources, targets = crossing.unmapped(), own_terms(vocabulary, crossing.receiver)
-    if not (sources and targets):
+    """For each crossing, the subjects whose best candidate is surest come first, each with its candidates."""
+    if not crossings:
         return
-    profiles = ([_profile(vocabulary, kinds, term) for term in terms] for terms in (sources, targets))
-    ranked = workers.run(rank, *profiles)
+    vocabulary = crossings[0].vocabulary
+    modules = {module for crossing in crossings for module in (crossing.sender, crossing.receiver)}
+    profiles = {m: [_profile(vocabulary, kinds, term) for term in own_terms(vocabulary, m)] for m in modules}
+    vectors = embeddings.of([profile for own in profiles.values() for profile in own]) if embeddings else {}
+    glossary = workers.run(Glossary, parallel_texts(vocabulary.terms.values()))
+    for crossing in crossings:
+        sources, ours, theirs = crossing.unmapped(), profiles[crossing.sender], profiles[crossing.receiver]
+        if sources and theirs:
+            embedded = [np.array([vectors[p.iri] for p in side]) for side in (ours, theirs) if vectors]
+            ranked = workers.run(
+                rank, ours, theirs, {term.iri for term in sources}, glossary, tuple(embedded) or None
+            )
+            yield from _best(vocabulary, kinds, sources, ranked, denied, top, least)
+
+
+def _best(
+    vocabulary: Vocabulary,
+    kinds: Kinds,
+    sources: list[Term],
+    ranked: dict[str, list[Likeness]],
+    denied: set[frozenset[str]],
+    top: int,
+    least: float,
+) -> Iterator[Record]:
     groups = []
     for source in sources:
         candidates = [
@@ -52,14 +82,15 @@ def _profile(vocabulary: Vocabulary, kinds: Kinds, term: Term) -> Profile:
         kinds.sort(term) if term.kind is Kind.PROPERTY else "",
         _names(term),
         [code.text for code in term.acronyms],
-        [definition.text for definition in term.definitions],
+        list(term.definitions),
+        list(term.parents),
         [name for parent in parents for name in _names(parent)],
         [_representative(vocabulary, iri) for iri in kinds.lineage(term)[1:]],
     )
 
 
-def _names(term: Term) -> list[str]:
-    return list(dict.fromkeys([text.text for text in (*term.labels, *term.hidden)] or [term.local_name]))
+def _names(term: Term) -> list[Text]:
+    return list(dict.fromkeys((*term.labels, *term.hidden))) or [Text(term.label(), "")]
 
 
 def _representative(vocabulary: Vocabulary, iri: str) -> str:
@@ -72,6 +103,8 @@ def _record(vocabulary: Vocabulary, kinds: Kinds, source: Term, found: Likeness)
     notes = [
         f"Names {found.names:.2f}, definitions {found.definitions:.2f}, structure {found.structure:.2f}."
     ]
+    if found.embeddings is not None:
+        notes.append(f"Embeddings {found.embeddings:.2f}.")
     if kinds.disjoint(source, target):
         notes.append("Their classes are declared disjoint.")
     if taken := equivalents_in(vocabulary, target, source.module):

@@ -192,3 +192,14 @@ def test_an_audit_narrows_to_the_named_modules_and_caps_each_kind(small, state):
     assert found(small, "collapse", "a", "c") == found(small, "collapse", "c") == []
     report = small.mappings.audit().to_json(limit=1)
     assert (report["counts"]["coverage"], report["omitted"]) == (6, 5)
+
+
+def test_of_two_collapses_the_one_that_touches_triage_or_reaches_further_comes_first(small, state):
+    def first():
+        finding = small.mappings.audit().to_json()["findings"][0]
+        return finding["rank"], finding["terms"][0].rpartition("#")[2], finding["reach"], finding["triage"]
+
+    state("c:Any skos:exactMatch a:Fall, a:Shot . c:Other skos:exactMatch b:Lorry, b:Risk")
+    assert first() == (1, "Lorry", 4, False)
+    state("a:Shot rdfs:subClassOf core:VictimCondition", graph="urn:m:a")
+    assert first() == (1, "Fall", 3, True)

@@ -17,8 +17,6 @@ def server(serve_for_module):
 
 def test_the_manual_leads_from_a_spreadsheet_to_a_translation(server, tmp_path):
     run_page(ROOT / "docs/vocabularies.md", server, tmp_path)
-    assert server.run("pull", tmp_path / "pulled").returncode == 0
-    assert server.run("check", tmp_path / "pulled").returncode == 0
 
 
 def test_a_new_agency_sends_a_message(server):

@@ -9,26 +9,41 @@ import click
 from kg_server.client import Client, client_command, print_json
 from kg_server.commands.mappings import between_options
 
+_FEW = 10
+
 
 @click.command("audit")
 @between_options
 @click.option("--strict", is_flag=True, help="Exit with status 1 if there is an error or a warning.")
+@click.option(
+    "--notes", is_flag=True, help="List every note too. By default they are listed only if they are few."
+)
 @client_command
-def command(client: Client, sender: str | None, receiver: str | None, strict: bool) -> None:
-    """Find collapses and other faults in the mappings, and show each pair's coverage."""
+def command(client: Client, sender: str | None, receiver: str | None, strict: bool, notes: bool) -> None:
+    """Find collapses and other faults in the mappings, the gravest first, and show each pair's coverage."""
     report = client.request("GET", "/api/v1/mappings/audit", params={"from": sender, "to": receiver}).json()
     counts = Counter(finding["severity"] for finding in report["findings"])
     if client.as_json:
         print_json(report)
     else:
         _print_coverage(report["coverage"])
-        for finding in report["findings"]:
-            if finding["kind"] != "coverage":
-                click.echo(f"{finding['severity']}: {finding['kind']}: {finding['detail']}")
+        _print_findings([finding for finding in report["findings"] if finding["kind"] != "coverage"], notes)
         more = f" {report['omitted']:,} more findings are not shown." if report["omitted"] else ""
         click.echo(f"Errors: {counts['error']:,}. Warnings: {counts['warning']:,}.{more}")
     if strict and (counts["error"] or counts["warning"]):
         raise SystemExit(1)
+
+
+def _print_findings(findings: list[dict[str, Any]], all_notes: bool) -> None:
+    notes = sum(finding["severity"] == "info" for finding in findings)
+    shown = findings if all_notes or notes <= _FEW else findings[: len(findings) - notes]
+    for finding in shown:
+        click.echo(f"{finding['severity']}: {finding['kind']}: {finding['detail']}")
+    if len(shown) < len(findings):
+        click.echo(f"{notes:,} notes are not shown. --notes lists them.")
+    if len(shown) > _FEW and (first := shown[0])["severity"] != "info":
+        # The top of a long report has left the screen by now.
+        click.echo(f"\nThe gravest, which reaches {first['reach']:,} terms: {first['detail']}")
 
 
 def _print_coverage(pairs: list[dict[str, Any]]) -> None:

@@ -50,8 +50,8 @@ function coverageMatrix(coverage, label) {
 function findingGroups(findings, counts, names) {
   const order = Object.keys(SEVERITIES);
   const sorted = findings.toSorted((a, b) => order.indexOf(a.severity) - order.indexOf(b.severity));
-  const item = ({ detail, terms }) =>
-    h("li", h("p", { lang: "en" }, detail), h("small.row", terms.slice(0, TERMS_SHOWN).map((iri) => termView(`<${iri}>`, names))));
+  const item = ({ detail, terms, triage }) =>
+    h("li", h("p", triage && [badge(t("audit.triage"), "warn"), " "], h("span", { lang: "en" }, detail)), h("small.row", terms.slice(0, TERMS_SHOWN).map((iri) => termView(`<${iri}>`, names))));
   return [...Map.groupBy(sorted, ({ kind }) => kind)].map(([kind, own]) => {
     const [{ severity }] = own;
     const title = hasString(`finding.${kind}`) ? t(`finding.${kind}`) : kind;
