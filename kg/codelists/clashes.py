@@ -40,6 +40,8 @@ class Rival(NamedTuple):
     is_imported: bool
     #: It is the agency's own, and not of a module that others share.
     is_own: bool = True
+    #: Its module is so many imports away that the list's code hides it, and they do not clash.
+    is_distant: bool = False
 
 
 @dataclass
@@ -62,10 +64,9 @@ class KnownCodes:
                     text for text in term.hidden if looks_like_code(text.text) and not term.is_concept
                 )
                 codes = {code.text for code in (*term.acronyms, *term.former_codes, *variants)}
-                # A list's code hides that of a distant module, so only a sure match is worth a link.
-                near = (code for code in codes if distance < BACKGROUND or _UNMISTAKABLE.fullmatch(code))
-                for key in set(map(squeeze, near)):
-                    known.rivals.setdefault(key, []).append(_rival(term, agency))
+                for key in set(map(squeeze, codes)):
+                    rival = _rival(term, agency)._replace(is_distant=distance >= BACKGROUND)
+                    known.rivals.setdefault(key, []).append(rival)
         return known
 
     def add(self, iri: str, entry: Entry) -> None:
@@ -107,7 +108,7 @@ class KnownCodes:
             outranks = choices.prefer_list or (is_number and not rival.is_imported)
             if outranks and rival.is_own and decided[rival.iri] != SKOS.exactMatch:
                 decided[rival.iri] = TOCSIN.takesCodeFrom
-        return [(rival, decided[rival.iri]) for rival in rivals]
+        return [(rival, decided[rival.iri]) for rival in rivals if decided[rival.iri] or not rival.is_distant]
 
     def _one_meaning(self, entry: Entry, candidates: list[Rival], rivals: list[Rival]) -> set[str]:
         """The likeliest candidate and the rivals that are one with it. Joining two meanings would merge them."""

@@ -45,7 +45,8 @@ _WORDS = {
     Role.ACTIVE: "active actif activo vigente",
     Role.STATUS: "status statut etat estado",
     Role.CODE: "code codigo clave notation abbreviation abreviation abreviatura abreviacion abbr abbrev abrev "
-    "sigle sigla acronym acronyme acronimo cod cle key identifier identifiant identificador id ref reference",
+    "sigle sigla acronym acronyme acronimo cod cle key identifier identifiant identificador id ref reference "
+    "numero number num",
 }
 _RANKS = {role: {word: rank for rank, word in enumerate(words.split())} for role, words in _WORDS.items()}
 _LANGUAGES = {
@@ -64,7 +65,7 @@ _LANGUAGES = {
 _LEVEL = re.compile(r"(?:^| )(?:n|l|niv|niveau|nivel|level|lvl)? ?([1-9])(?: |$)")
 _LONGEST_HEADING = 5
 #: Headings under which many tables number their rows.
-_ROW_NUMBERS = ("id", "ref", "reference", "key", "cle")
+_ROW_NUMBERS = ("id", "ref", "reference", "key", "cle", "numero", "number", "num")
 _SAMPLE = 200
 
 
@@ -154,6 +155,11 @@ def choose_columns(
     free = [at for at in filled if at not in used and not _numbers_rows(_cells(rows, at))]
     guessed = []
     codes = [at for at in free if _holds_codes(_cells(rows, at))]
+    if header:
+        # Under an unknown heading, plain numbers are more likely a count.
+        codes = [
+            at for at in codes if not all(cell.isdigit() and cell[0] != "0" for cell in _cells(rows, at))
+        ]
     if Role.CODE not in columns and len(codes) == 1 and Role.LABEL not in given:
         columns[Role.CODE] = [Column(codes[0], titles[codes[0]])]
         guessed.append(f"{titles[codes[0]]} as the code")
@@ -222,7 +228,7 @@ def _reconsider(
     if Role.CODE in columns and Role.CODE not in given:
         at = columns[Role.CODE][0].at
         if headings[at].word in _ROW_NUMBERS and _numbers_rows(_cells(rows, at)):
-            others = (other for other in range(len(titles)) if other != at)
+            others = (other for other in range(len(titles)) if other not in headings)
             if any(_holds_codes(_cells(rows, other)) for other in others):
                 del columns[Role.CODE]
     if Role.CODE not in columns and Role.LABEL not in given:

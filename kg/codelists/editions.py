@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count
 from urllib.parse import quote
 
@@ -63,7 +64,7 @@ def earlier_edition(code_list: CodeList, stored: Iterable[str], vocabulary: Voca
     return max(ranked)[-1] if ranked else None
 
 
-@dataclass(slots=True)
+@dataclass
 class Stored:
     """A concept of the earlier edition."""
 
@@ -73,11 +74,11 @@ class Stored:
     def written(self, predicate: str) -> list[str]:
         return sorted(text_of(o) for p, o in self.statements if p == predicate)
 
-    @property
+    @cached_property
     def code(self) -> str:
         return min(self.written(SKOS.notation), default="")
 
-    @property
+    @cached_property
     def label(self) -> str:
         return min(self.written(SKOS.prefLabel), default="")
 
@@ -92,7 +93,12 @@ class Stored:
     def is_reworded_by(self, entry: Entry) -> bool:
         old, new = self.written(SKOS.prefLabel), entry.written(SKOS.prefLabel)
         same_definition = not set(self.written(SKOS.definition)).isdisjoint(entry.written(SKOS.definition))
-        return same_definition or not old or any(is_rewording(a, b) for a in old for b in new or old)
+        return (
+            same_definition
+            or not old
+            or old == new
+            or any(is_rewording(a, b) for a in old for b in new or old)
+        )
 
 
 @dataclass

@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
+from functools import lru_cache
+from itertools import islice
 from os.path import commonprefix
 
 from kg.translation.languages import CONNECTIVES, LANGUAGES
@@ -14,6 +16,7 @@ _ASIDE = re.compile(r"\([^()]*\)")
 _SAMPLE = 400
 
 
+@lru_cache(maxsize=65536)
 def wording(label: str) -> tuple[str, ...]:
     """The words that carry meaning, without case, accents or plural."""
     words = words_of(label)
@@ -39,10 +42,14 @@ def fits(label: str, names: Iterable[str], definitions: Iterable[str], formula: 
     """Is the label one of the term's names in other words, or such a name with details added?"""
     ours = wording(_ASIDE.sub("", label)) or wording(label)
     telling = [word for word in ours if word not in formula]
-    named = [theirs for theirs in map(wording, names) if _negated(theirs) == _negated(ours)]
+    named = [
+        theirs
+        for name in names
+        if (theirs := wording(_ASIDE.sub("", name))) and _negated(theirs) == _negated(ours)
+    ]
     described = [word for text in definitions for word in wording(text)]
     for theirs in named:
-        if theirs and _covers(ours, theirs) and not set(theirs).issubset(formula):
+        if _covers(ours, theirs) and not set(theirs).issubset(formula):
             return True
         if any(_covers(theirs, [word]) for word in telling) and _covers([*theirs, *described], telling):
             return True
@@ -81,7 +88,8 @@ def is_rewording(old: str, new: str) -> bool:
 
 def language_of(texts: Iterable[str]) -> str:
     """The language in which clearly most of the words are everyday ones, or "" if there is none."""
-    words = list(dict.fromkeys(word for text in texts for word in words_of(text) if word.isalpha()))[:_SAMPLE]
+    found = (word for text in islice(texts, _SAMPLE) for word in words_of(text) if word.isalpha())
+    words = list(dict.fromkeys(found))[:_SAMPLE]
     votes: Counter[str] = Counter()
     for word in words:
         speakers = [code for code, language in LANGUAGES.items() if language.is_everyday(word)]

@@ -15,6 +15,7 @@ from kg.formats.sheets import Line
 from kg.formats.tables import Sheet, fold, read_sheets
 from kg.vocab import DCTERMS, SKOS
 from kg.vocabulary import Text
+from kg.vocabulary.annotations import looks_like_code
 
 _HEADER_WITHIN = 100
 _LONGEST_CODE = 100
@@ -240,14 +241,15 @@ class _Reader:
                         entries[at].links += [(predicate, other)] if other != at else []
                     elif name and name.lower() not in _NOTHING and name != "0":
                         entries[at].references.append((predicate, name))
-        if Role.CODE not in self.columns:
-            self._add_groups()
+        self._add_groups()
 
     def _add_groups(self) -> None:
-        """In a list of names, the parent column names categories that have no row of their own."""
+        """A parent column may name, in words, categories that have no row of their own."""
         entries, groups = self.code_list.entries, dict[str, int]()
         for entry in list(entries):
-            for predicate, name in [link for link in entry.references if link[0] == SKOS.broader]:
+            for predicate, name in list(entry.references):
+                if predicate != SKOS.broader or (entry.code and looks_like_code(name)):
+                    continue
                 if name not in groups:
                     groups[name] = len(entries)
                     entries.append(Entry("", [(SKOS.prefLabel, Text(name, ""))], entry.line))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import permutations
 from typing import Any
 
@@ -11,6 +12,8 @@ from kg.mappings.phrases import module_name, term_name, term_names
 from kg.translation.paths import Route, equivalents_in, find_route
 from kg.translation.results import Outcome
 from kg.vocabulary import Module, Term, Vocabulary
+
+_NOWHERE = Route()
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,26 @@ class Crossing:
 
     @staticmethod
     def of(vocabulary: Vocabulary, sender: Module, receiver: Module) -> "Crossing":
-        # A code list is mapped at its headings. An ontology's class is still missing a mapping of its own.
-        routes = [
-            (term, find_route(vocabulary, term, sender, receiver, inherit=term.is_concept))
-            for term in own_terms(vocabulary, sender)
-        ]
+        @cache
+        def leads_nowhere(parents: tuple[str, ...]) -> bool:
+            above = vocabulary.known(parents)
+            above += [ancestor for parent in above for ancestor in vocabulary.ancestors(parent)]
+            return all(term.module == sender.iri and not vocabulary.mappings_of(term.iri) for term in above)
+
+        def route(term: Term) -> Route:
+            # Most of a long list is mapped to nothing, and this tells so cheaply.
+            if (
+                is_foreign
+                and term.is_concept
+                and not vocabulary.mappings_of(term.iri)
+                and leads_nowhere(term.parents)
+            ):
+                return _NOWHERE
+            # A code list is mapped at its headings. An ontology's class is still missing a mapping of its own.
+            return find_route(vocabulary, term, sender, receiver, inherit=term.is_concept)
+
+        is_foreign = sender.iri not in vocabulary.imported(receiver.iri)
+        routes = [(term, route(term)) for term in own_terms(vocabulary, sender)]
         return Crossing(vocabulary, sender, receiver, routes)
 
     def unmapped(self) -> list[Term]:

@@ -22,6 +22,8 @@ from kg.workers.pool import Pool
 UNCONFIRMED = SKOS.closeMatch
 #: What is left of the score of two terms whose classes are disjoint. The axiom may be the mistake.
 _IF_DISJOINT = 0.6
+#: Comparing two long lists may take this many times as long as a query.
+_PATIENCE = 10
 
 
 def suggest(
@@ -45,9 +47,8 @@ def suggest(
         sources, ours, theirs = crossing.unmapped(), profiles[crossing.sender], profiles[crossing.receiver]
         if sources and theirs:
             embedded = [np.array([vectors[p.iri] for p in side]) for side in (ours, theirs) if vectors]
-            ranked = workers.run(
-                rank, ours, theirs, {term.iri for term in sources}, glossary, tuple(embedded) or None
-            )
+            arguments = ours, theirs, {term.iri for term in sources}, glossary, tuple(embedded) or None
+            ranked = workers.run(rank, *arguments, timeout=_PATIENCE * workers.timeout)
             yield from _best(vocabulary, kinds, sources, ranked, denied, top, least)
 
 

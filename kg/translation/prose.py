@@ -32,6 +32,15 @@ def is_ordinary(passage: Passage, mention: Mention, traits: Callable[[Term], Tra
     return any(word in language.adjectives for language in languages) and not is_noun
 
 
+def is_plain_wording(mention: Mention) -> bool:
+    """True of everyday words in free text, unless their capitals mark them as a code."""
+    passage = mention.passage
+    if passage is None or mention.field or not any(name.term.is_concept for name in mention.names):
+        return False
+    typed = passage.tokens[mention.first].text
+    return typed.isalpha() and not typed.isupper() and _all_everyday(passage, mention)
+
+
 def is_borrowable(passage: Passage, mention: Mention) -> bool:
     """Another agency's name counts only where it can hardly be anything else."""
     word = passage.folded[mention.first]

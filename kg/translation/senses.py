@@ -9,6 +9,7 @@ from kg.translation.languages import GRAMMAR
 from kg.translation.lexicon import BACKGROUND, Name, terms_named
 from kg.translation.passage import Doubt, Form, Mention
 from kg.translation.paths import equivalents_in
+from kg.translation.prose import is_plain_wording
 from kg.translation.tokens import squeeze, words_of
 from kg.translation.traits import Trait
 from kg.vocab import SKOS
@@ -51,6 +52,11 @@ class Senses:
             return None
         names = self._in_language(mention, mention.names)
         terms = terms_named(names or mention.names)
+        if (len(terms) > 1 or mention.doubt is Doubt.UNSURE) and is_plain_wording(mention):
+            # Code lists are full of entries such as "Autre" and "Domicile". In prose those are only words.
+            terms = tuple(term for term in terms if not term.is_concept)
+            if not terms:
+                return None
         if mention.doubt is Doubt.UNSURE:
             return Reading(terms, "unsure")
         terms = self._restated(mention, terms)

@@ -100,6 +100,9 @@ class Wordings:
         if borrowed and term.module not in self._vocabulary.imported(self._receiver.iri):
             return self._explained(typed, mention, term, Route(), notes, borrowed=True)
         route = self._edition.route(term, self._sender, self._receiver)
+        if term.is_concept and route.outcome is Outcome.EQUIVALENT and self._restates(term, route.target):
+            term = route.arrivals[0].term
+            route = self._edition.route(term, self._sender, self._receiver)
         if chosen := self._choices.pick(mention.given or typed, [arrival.term for arrival in route.arrivals]):
             (arrival,) = (arrival for arrival in route.arrivals if arrival.term.iri == chosen.iri)
             route = Route((arrival._replace(through_merge=False),), route.by_class)
@@ -129,6 +132,12 @@ class Wordings:
             gloss = self._notes.explain(term, typed).expansion
             return Wording(result, gloss, gloss)
         return self._substituted(typed, mention, term, route.target, route, notes)
+
+    def _restates(self, term: Term, other: Term | None) -> bool:
+        """Is it a list's copy of a code that both agencies have from a common module?"""
+        if other is None or other.module not in self._vocabulary.imported(self._sender.iri):
+            return False
+        return not {code.text for code in term.acronyms}.isdisjoint(code.text for code in other.acronyms)
 
     def _is_opaque(self, mention: Mention) -> bool:
         """True of a shared code that the receiver cannot read: C04.02.01, or another language's abbreviation."""

@@ -186,6 +186,20 @@ def test_a_thesaurus_keeps_its_iris_and_is_followed_through_parents_and_replacem
     assert (agency.answer["added"], agency.answer["removed"]) == (0, 0)
 
 
+def test_an_official_list_leaves_everyday_words_and_shared_codes_as_they_were(graph):
+    def sent():
+        text = "Incendie au domicile, une autre victime, C04.02.01 et R02"
+        return graph.translator.translate("healthcare", "firefighters", text=text, lang="fr").translations[0]
+
+    before = sent()
+    Agency(graph, "healthcare").load(
+        "code,label\nC04.00.00,Incendie\nC04.02.01,Logement\nR02,Auteur en fuite\n"
+        "AUTRE,Autre\nX1,Domicile\nX2,Domicile\n"
+    )
+    assert "C04.02.01 [" in before.annotated
+    assert (sent().annotated, sent().needs_review) == (before.annotated, False)
+
+
 def test_two_agencies_may_have_one_thesaurus(store, agency):
     other = Agency(store, f"{agency.code}-north")
     for each in (agency, other, other):

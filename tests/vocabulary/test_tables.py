@@ -129,6 +129,17 @@ def test_names_alone_are_grouped_by_their_parent_column():
     ]
 
 
+def test_numbers_are_codes_under_an_id_and_not_under_an_unknown_heading():
+    assert terms(read("ID,Name,Parent ID\n1,fire,\n2,forest fire,1\n")) == [
+        ("1", "fire", None),
+        ("2", "forest fire", "1"),
+    ]
+    assert terms(read("name,calls,notes\nfire,412,\nflood,37,\n")) == [
+        ("", "fire", None),
+        ("", "flood", None),
+    ]
+
+
 def test_each_skipped_row_is_listed_with_its_line():
     code_list = read("code,label\nA1,raft\n,BOATS\nA2,\nA1,Raft\nA3,skiff, small\n10-Jan,fire\nA1,buoy\n")
     assert terms(code_list) == [("A1", "raft", None), ("A1", "buoy", None)]

@@ -5,7 +5,7 @@ import { svg } from "../../shell/dom.js";
 import { t } from "../../shell/strings.js";
 
 const [WIDTH, HEIGHT, COLUMN, ROW, MARGIN] = [190, 44, 246, 56, 4];
-const LONGEST_TITLE = 25;
+const LONGEST_TITLE = 22;
 
 function nodesOf(shown, all) {
   const nodes = new Map(shown.map((module) => [module.iri, { ...module, needs: [] }]));

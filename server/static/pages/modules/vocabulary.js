@@ -29,6 +29,7 @@ export async function vocabularyView() {
   let file = null;
   /** The engineer's word on codes that the agency already has. @type {Map<string, "same" | "apart">} */
   const decisions = new Map();
+  let rehearsed = "";
   const waiting = () => emptyState("upload", t("vocabulary.none"), t("vocabulary.none.next"));
   const [outcome, chosen] = [h(".stack.outcome", waiting()), h("p.mono")];
 
@@ -62,7 +63,9 @@ export async function vocabularyView() {
 
   function rehearse() {
     const [query, body] = [options(), file?.bytes];
-    if (!body) return;
+    // Leaving a field fires a change, which must not take the button away from under the click.
+    if (!body || rehearsed === JSON.stringify(query)) return;
+    rehearsed = JSON.stringify(query);
     if (!("agency" in query)) {
       load(outcome, () => notice("info", t("vocabulary.needsAgency")));
       return;
@@ -76,7 +79,7 @@ export async function vocabularyView() {
         const action = button(t("vocabulary.commit"), { class: "primary", icon: "check", onclick: commit });
         const changes = trial.added > 0 || trial.removed > 0;
         const verdict = notice("info", t(changes ? "impact.trial" : "impact.nothing"));
-        return [verdict, report(trial, decide), changes && h(".actions", action)];
+        return [verdict, changes && h(".actions", action), report(trial, decide)];
       } catch (error) {
         if (!(error instanceof ApiError) || error.passing) throw error;
         return refusalView(error);
@@ -97,6 +100,7 @@ export async function vocabularyView() {
       picker.value = "";
     }
     decisions.clear();
+    rehearsed = "";
     fill(chosen, file.name);
     rehearse();
   }
