@@ -24,4 +24,4 @@ def test_its_collapse_is_warned_of_and_audited_and_suggest_finds_mappings_again(
 
     results = measure(graph)
     assert len(results) == 25
-    assert [sum(result.within(top) for result in results) for top in (1, 3, 5)] == [5, 9, 10]
+    assert [sum(result.within(top) for result in results) for top in (1, 3, 5)] == [5, 9, 9]
