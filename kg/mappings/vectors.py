@@ -1,8 +1,9 @@
 """TF-IDF vectors of words and letters, and an index that compares one with many."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +18,16 @@ Scores = NDArray[np.float32]
 
 
 def stems(texts: Iterable[str]) -> list[str]:
-    words = (word for text in texts for word in words_of(spaced(text)) if len(word) > 2)
-    return [word.removesuffix("s")[:_STEM] for word in words]
+    return [stem for text in texts for stem in _stems(text)]
 
 
+# One agency is compared with each of the others, so its texts come again and again.
+@lru_cache(maxsize=32768)
+def _stems(text: str) -> tuple[str, ...]:
+    return tuple(word.removesuffix("s")[:_STEM] for word in words_of(spaced(text)) if len(word) > 2)
+
+
+@lru_cache(maxsize=8192)
 def trigrams(text: str) -> list[str]:
     padded = [f" {word} " for word in words_of(spaced(text))]
     return [word[at : at + 3] for word in padded for at in range(len(word) - 2)]
@@ -34,26 +41,22 @@ class Space:
         rarity = {feature: math.log((1 + len(sources) + len(targets)) / n) for feature, n in holders.items()}
         self._sources = [_unit(bag, rarity) for bag in sources]
         self._size = len(targets)
-        postings: dict[str, list[tuple[int, float]]] = defaultdict(list)
+        postings: dict[str, list[tuple[int, float]]] = {f: [] for vector in self._sources for f in vector}
         for at, bag in enumerate(targets):
             for feature, weight in _unit(bag, rarity).items():
-                postings[feature].append((at, weight))
-        self._index = {
-            feature: (
-                np.array([at for at, _ in found]),
-                np.array([weight for _, weight in found], np.float32),
-            )
-            for feature, found in postings.items()
-        }
+                if feature in postings:
+                    postings[feature].append((at, weight))
+        #: For each feature of both sides, rows of a target's place and its weight.
+        self._index = {feature: np.array(found) for feature, found in postings.items() if found}
 
     def cosines(self, source: int) -> Scores:
         """Of one source with every target."""
-        found = np.zeros(self._size, np.float32)
-        for feature, weight in self._sources[source].items():
-            if feature in self._index:
-                places, weights = self._index[feature]
-                found[places] += weight * weights
-        return found
+        shared = [(self._index[f], weight) for f, weight in self._sources[source].items() if f in self._index]
+        if not shared:
+            return np.zeros(self._size, np.float32)
+        places, weights = np.concatenate([rows for rows, _ in shared]).T
+        ours = np.repeat([weight for _, weight in shared], [len(rows) for rows, _ in shared])
+        return np.bincount(places.astype(np.intp), weights * ours, self._size).astype(np.float32)
 
 
 def _unit(bag: list[str], rarity: Vector) -> Vector:
