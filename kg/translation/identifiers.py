@@ -13,6 +13,8 @@ _ID_HEADS, _ROAD_HEADS = map(in_any_language, ("id_heads", "road_heads"))
 _LOCATIVES, _PARKING = in_any_language("locatives"), tuple(in_any_language("parking"))
 _ARTICLES = CONNECTIVES | {"'"}
 _PARTICLES = frozenset(("le", "la", "el", "de", "du", "van", "von"))
+_SAINTS = frozenset(("st", "ste", "sta", "sto"))
+_ROMAN = re.compile(r"[ivx]{2,5}")
 _STREET_KINDS = frozenset(("street", "st", "road", "rd", "avenue", "lane", "square"))
 
 _ADDRESS = re.compile(
@@ -87,7 +89,7 @@ def is_name(passage: Passage, index: int) -> bool:
     typed, head = passage.tokens[index].text, passage.head(index)
     if _follows_title(passage, index):
         return True
-    if not typed.islower() and passage.head(index, _ARTICLES) in _STREETS:
+    if passage.head(index, () if typed.islower() else _ARTICLES) in _STREETS:
         return True
     if passage.head(index, _ARTICLES) == "dit" and passage.head(index, _ARTICLES | {"dit", "-"}) == "lieu":
         return True
@@ -96,6 +98,12 @@ def is_name(passage: Passage, index: int) -> bool:
         return len(typed) <= 3 and (
             not passage.opens_sentence(index - 1) or _follows_title(passage, index - 1)
         )
+    # "ST Denis" and "Henri IV".
+    word = passage.folded[index]
+    if (word in _SAINTS and _is_capitalised(passage, index + 1)) or (
+        _ROMAN.fullmatch(word) and _is_first_name(passage, index - 1)
+    ):
+        return True
     after = passage.word(index + 1)
     if after in _STREET_KINDS and passage.tokens[index + 1].text.istitle() and "en" in passage.langs:
         return True
@@ -134,12 +142,14 @@ def looks_like_road(key: str) -> bool:
     return _ROAD.fullmatch(key) is not None
 
 
-def may_be_place(passage: Passage, index: int, key: str) -> bool:
-    """True of P0 in "park at P0" and in "level P0"."""
+def may_be_place(passage: Passage, index: int, key: str, *, is_call_sign: bool) -> bool:
+    """True of P0 in "park at P0" and in "level P0", and of B-2 in "sector B-2"."""
     head, numbered = passage.head(index), _NUMBERED.fullmatch(key) is not None
     if len(key) > 2 and not numbered:
         return False
-    if head in _AREA_HEADS or head in _LOCATIVES:
+    if head in _AREA_HEADS or is_call_sign:
+        return head in _AREA_HEADS
+    if head in _LOCATIVES:
         return True
     if passage.follows_number(index):
         return False

@@ -98,12 +98,10 @@ class Speaker:
                 yield mention
 
     def _match_declared(self, passage: Passage, index: int) -> Mention | None:
-        own = self._match_form(passage, index, self._declared)
-        if (
-            own
-            and own.is_code
-            and own.fit is Fit.EXACT
-            and passage.folded[index] not in self._others.code_parts
+        own, word = self._match_form(passage, index, self._declared), passage.folded[index]
+        is_settled = own and own.is_code and own.fit is Fit.EXACT and word not in self._others.code_parts
+        if is_settled or (
+            word.isalpha() and len(word) <= LONGEST_WORD and not any(self._others.may_start(word))
         ):
             return own
         other = self._match_form(passage, index, self._others)
@@ -145,7 +143,10 @@ class Speaker:
         key = squeeze(passage.text[mention.start : mention.end])
         if is_name(passage, index) or is_label(passage, index, key):
             return False
-        if may_be_place(passage, index, key) and any(self._is_no_place(name) for name in mention.names):
+        is_sign = mention.form is Form.CALL_SIGN
+        if may_be_place(passage, index, key, is_call_sign=is_sign) and (
+            is_sign or any(map(self._is_no_place, mention.names))
+        ):
             mention.doubt = Doubt.UNSURE
         return True
 

@@ -36,6 +36,7 @@ def test_the_receivers_terms_come_in_brackets(bundled):
         (FIRE, "toujours sur les lieux"),
         (FIRE, "bcp de monde pr le moment"),
         (HEALTH, "parking P0"),
+        (HEALTH, "à ST Denis, place Henri IV"),
         ("police", "décès suspect"),
         ("police", "un individu très suspect"),
         ("bomberos", "patente UA-CD-12, RUT 12.345.678-9, pisos 6-7, en 6-8 minutos"),
