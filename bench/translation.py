@@ -1,4 +1,4 @@
-"""How many typed messages are translated right, and what a translation costs.
+"""What a translation costs.
 
 TOCSIN_TEST_DATA names the folder that holds the published POLARISCO. Without it, that half is left out.
 """
@@ -9,29 +9,15 @@ import os
 import statistics
 import tempfile
 import time
-from collections import Counter
 from pathlib import Path
 
 from bench.report import Row, figure, unmeasured
 from kg import KnowledgeGraph
 from tests.served import Served
-from tests.translation.corpus import faults, module_named, read_cases
+from tests.translation.corpus import module_named
 
 TEXT = "We need two VSAV at the north gate for 3 UA and one relative emergancy, the road is blocked now"
 ROUNDS = 2000
-
-
-def accuracy(graph: KnowledgeGraph, name: str) -> None:
-    right, total, silent = Counter[str](), Counter[str](), 0
-    for case in read_cases(name):
-        found = faults(graph, case)
-        total[case.style] += 1
-        right[case.style] += not found
-        silent += any(unsaid for _, unsaid in found)
-        for fault, _ in found:
-            print(f"  {case.text}: {fault}")
-    counts = ", ".join(f"{style} {right[style]} of {total[style]}" for style in total)
-    print(f"{name}: {counts}; {silent} with a wrong term put in silently")
 
 
 def cpu(graph: KnowledgeGraph, name: str, sender: str, receiver: str) -> None:
@@ -86,7 +72,6 @@ def main() -> None:
         with KnowledgeGraph(Path(folder, "data"), demo=True) as graph:
             pairs = prepare(graph)
             for name, pair in pairs.items():
-                accuracy(graph, name)
                 cpu(graph, name, *pair)
         with Served(Path(folder, "data")) as server:
             for name, pair in pairs.items():

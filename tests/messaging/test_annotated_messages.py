@@ -37,10 +37,10 @@ def test_an_envelope_carries_either_style(server):
 
 
 def test_a_composed_request_names_its_resources_in_the_annotated_style(server, send):
-    sent = send(to="bomberos", lang="es", type="resource-request", fields={"resources": "2 FPT"})
-    query = {"format": "edxl-rm", "to": "bomberos", "style": "annotated"}
+    sent = send("bomberos", "firefighters", type="resource-request", fields={"resources": "2 pumper"})
+    query = {"format": "edxl-rm", "to": "firefighters", "style": "annotated"}
     root = etree.fromstring(server.get(f"/api/v1/messages/{sent['id']}", params=query).content)
-    assert root.findtext(".//{*}Resource/{*}Name") == "FPT [carro bomba]"
+    assert root.findtext(".//{*}Resource/{*}Name") == "pumper [FPT]"
 
 
 def test_a_message_that_was_stored_without_an_annotated_text_gets_one(server, send):
