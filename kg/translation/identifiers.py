@@ -161,6 +161,18 @@ def may_be_place(passage: Passage, index: int, key: str, *, is_call_sign: bool) 
     return False
 
 
+def may_be_house_number(passage: Passage, index: int) -> bool:
+    """True of 6-3 in "pasaje Los Aromos 6-3"."""
+    for before in range(index - 1, max(index - 7, -1), -1):
+        word = passage.folded[before]
+        if word in _STREETS:
+            return True
+        is_in_name = word in _ARTICLES or (word.isalpha() and not passage.tokens[before].text.islower())
+        if not (is_in_name or (word == "." and passage.word(before - 1) in _STREETS)):
+            break
+    return False
+
+
 def _follows_title(passage: Passage, index: int) -> bool:
     head = passage.head(index)
     is_monsieur = head == "m" and passage.word(index - 1) == "." and passage.tokens[index - 2].text == "M"

@@ -134,7 +134,9 @@ class Senses:
         if not any(map(str.isalpha, name.text)):
             return name.term.module in self._heard
         own, theirs = (self._edition.language(iri) for iri in (self._sender.iri, name.term.module))
-        if len(squeeze(name.text)) > _SHORT or not own or not theirs or own == theirs:
+        is_long_code = mention.is_code and len(squeeze(name.text)) > _SHORT
+        is_given_in_words = mention.passage is None and not mention.is_code
+        if is_long_code or is_given_in_words or not own or not theirs or own == theirs:
             return True
         if name.lang:
             return name.term.module in self._heard and name.lang in (own, *self._langs(mention))

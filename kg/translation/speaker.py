@@ -4,7 +4,7 @@ from collections.abc import Callable, Container, Iterator
 
 from kg.translation.call_signs import match_call_sign, match_subcode, take_number
 from kg.translation.codes import match_code
-from kg.translation.identifiers import find_identifiers, is_label, is_name, may_be_place
+from kg.translation.identifiers import find_identifiers, is_label, is_name, may_be_house_number, may_be_place
 from kg.translation.languages import GRAMMAR, is_word
 from kg.translation.lexicon import LONGEST_WORD, Fit, Lexicon, Name, nearest, terms_named
 from kg.translation.passage import Doubt, Form, Mention, Passage
@@ -144,9 +144,9 @@ class Speaker:
         if is_name(passage, index) or is_label(passage, index, key):
             return False
         is_sign = mention.form is Form.CALL_SIGN
-        if may_be_place(passage, index, key, is_call_sign=is_sign) and (
-            is_sign or any(map(self._is_no_place, mention.names))
-        ):
+        is_no_place = is_sign or any(map(self._is_no_place, mention.names))
+        is_place = is_no_place and may_be_place(passage, index, key, is_call_sign=is_sign)
+        if is_place or (key[:1].isdigit() and may_be_house_number(passage, index)):
             mention.doubt = Doubt.UNSURE
         return True
 

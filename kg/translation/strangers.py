@@ -161,7 +161,7 @@ def _is_lower_case_code(passage: Passage, index: int, key: str, lexicon: Lexicon
     # Markup, a tag, a path or a setting.
     if passage.word(index - 1) in ("<", "#", "@", "\\") or passage.word(index + 1) == "=":
         return False
-    if len(key) > 6 or (len(key) == 3 and is_word(key, passage.langs)):
+    if len(key) > 6 or (len(key) == 3 and (is_word(key, passage.langs) or LANGUAGES["en"].is_familiar(key))):
         return False
     if len(key) == 2:
         return introduced and passage.word(index - 1) != "'"

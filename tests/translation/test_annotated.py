@@ -132,6 +132,7 @@ def test_a_third_agencys_term_is_explained_with_whose_it_is(bundled):
         (FIRE, "un VXZT et un vxzq sont partis", ["VXZT", "vxzq"]),
         (FIRE, "LE VXZT EST DEVANT CHEZ MARCHAND", ["VXZT"]),
         (FIRE, "la désinc commence", ["désinc"]),
+        ("bomberos", "el bus va al 10-0 en pasaje Los Aromos 6-3", ["6-3"]),
         ("bomberos", "solicito 12-77 y clave 55-1", ["12-77", "55-1"]),
     ],
 )
