@@ -4,6 +4,7 @@ import functools
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import click
@@ -78,6 +79,19 @@ def client_command(function: Callable[..., None]) -> Callable[..., None]:
             raise
 
     return command
+
+
+def data_option(help: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Adds --data, for a command that works on a folder and not through a server."""
+    folder = click.Path(file_okay=False, path_type=Path)
+    return click.option(
+        "--data",
+        type=folder,
+        default="data",
+        envvar="TOCSIN_DATA",
+        show_default=True,
+        help=f"{help} [TOCSIN_DATA]",
+    )
 
 
 def print_json(data: Any) -> None:

@@ -69,6 +69,9 @@ class Monitor(Collector):
     def collect(self) -> Iterator[Metric]:
         engine = self._engine
         yield GaugeMetricFamily("tocsin_commit", "The number of the latest commit.", engine.commit)
+        yield GaugeMetricFamily(
+            "tocsin_problems", "Causes for which /health says degraded.", len(engine.problems())
+        )
         yield GaugeMetricFamily("tocsin_event_streams", "Event streams that are open.", open_streams())
         busy = GaugeMetricFamily("tocsin_workers_busy", "Workers that have a task.", labels=["pool"])
         waiting = GaugeMetricFamily(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from kg_server.client import print_json, printable
+from kg_server.client import data_option, print_json, printable
 
 if TYPE_CHECKING:
     from kg.repair.report import Report
@@ -16,14 +16,7 @@ _LISTED = 20
 
 
 @click.command("repair")
-@click.option(
-    "--data",
-    type=click.Path(file_okay=False, path_type=Path),
-    default="data",
-    envvar="TOCSIN_DATA",
-    show_default=True,
-    help="The data folder. [TOCSIN_DATA]",
-)
+@data_option("The data folder.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(data: Path, as_json: bool) -> None:
     """With the server stopped, get a store with a damaged log running again, and report what is set aside."""

@@ -4,19 +4,12 @@ from pathlib import Path
 
 import click
 
-from kg_server.client import print_json
+from kg_server.client import data_option, print_json
 
 
 @click.command("restore")
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option(
-    "--data",
-    type=click.Path(file_okay=False, path_type=Path),
-    default="data",
-    envvar="TOCSIN_DATA",
-    show_default=True,
-    help="A new data folder. [TOCSIN_DATA]",
-)
+@data_option("A new data folder.")
 @click.option("--log", metavar="postgresql://…", help="Also fill this empty database, for several nodes.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(file: Path, data: Path, log: str | None, as_json: bool) -> None:

@@ -5,19 +5,12 @@ from pathlib import Path
 
 import click
 
-from kg_server.client import print_json, printable
+from kg_server.client import data_option, print_json, printable
 
 
 @click.command("verify")
 @click.argument("backup", required=False, type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option(
-    "--data",
-    type=click.Path(file_okay=False, path_type=Path),
-    default="data",
-    envvar="TOCSIN_DATA",
-    show_default=True,
-    help="The data folder. [TOCSIN_DATA]",
-)
+@data_option("The data folder.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(backup: Path | None, data: Path, as_json: bool) -> None:
     """Check the whole log of a data folder, or a BACKUP. It changes nothing, and exits with 1 if it finds damage."""
