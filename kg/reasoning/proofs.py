@@ -65,7 +65,7 @@ class _Proven:
         for premise in missing:
             self._waiting[premise].append((step, missing))
         if not missing:
-            size = 1 + sum(self._sizes.get(premise, 0) for premise in step.premises)
+            size = 1 + sum(self._sizes.get(premise, 1) for premise in step.premises)
             heapq.heappush(self._ready, (size, next(self._order), step))
 
     def settle(self) -> None:
