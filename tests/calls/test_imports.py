@@ -103,17 +103,17 @@ def test_a_second_run_changes_nothing_and_undoes_no_correction(server, tmp_path)
 
 def test_open_data_keeps_identical_rows_odd_places_and_unmapped_subtypes(server, tmp_path):
     (path := tmp_path / "month.csv").write_text(
-        HEADER + "1/2/2021;AZUAY;CUENCA;10150;CUENCA;Seguridad Ciudadana;Libadores;\n"
-        "01/02/2021;AZUAY;CUENCA;010150;CUENCA;Seguridad Ciudadana;Libadores\n"
+        HEADER + "1/2/2021;AZUAY;CUENCA;10150;CUENCA;Seguridad Ciudadana;Otros;\n"
+        "01/02/2021;AZUAY;CUENCA;010150;CUENCA;Seguridad Ciudadana;Otros\n"
         "3/2/2021;NULL;NULL;0;NULL;Gestión de Siniestros;Incendios\n"
         "30/2/2021;AZUAY;CUENCA;010150;CUENCA;Seguridad Ciudadana;Hurto\n"
         "4/2/2021;AZUAY;CUENCA;010150\n",
         "utf-8-sig",
     )
     answer = load(server, "opendata", path)
-    assert (answer["added"], answer["unmapped_subtypes"]) == (3, {"Libadores": 2})
+    assert (answer["added"], answer["unmapped_subtypes"]) == (3, {"Otros": 2})
     assert [row["line"] for row in answer["bad_rows"]] == [5, 6]
-    drinkers = {"date": "2021-02-01", "subtype": "Libadores", "code": "010150"}
+    unmapped = {"date": "2021-02-01", "subtype": "Otros", "code": "010150"}
     ecu = "https://w3id.org/tocsin/ecu911#"
     fire = {
         "date": "2021-02-03",
@@ -121,15 +121,15 @@ def test_open_data_keeps_identical_rows_odd_places_and_unmapped_subtypes(server,
         "category": f"{ecu}incendio",
         "key": f"{ecu}claveRoja",
     }
-    assert records(server, 2021) == [drinkers, drinkers, fire]
-    (mapping := tmp_path / "own.csv").write_text("subtipo,categoria\nlibador*,pelea\n")
+    assert records(server, 2021) == [unmapped, unmapped, fire]
+    (mapping := tmp_path / "own.csv").write_text("subtipo,categoria\notro*,pelea\n")
     answer = load(server, "opendata", path, "--mapping", mapping)
     assert (answer["added"], answer["updated"], answer["unchanged"]) == (0, 2, 1)
 
 
 def test_the_published_sample_loads(server, public_data):
     answer = load(server, "opendata", public_data / "ecu911" / "ecu911_oct2026_sample.csv")
-    assert (answer["added"], answer["unmapped"], answer["bad_rows"]) == (30, 7, [])
+    assert (answer["added"], answer["unmapped"], answer["bad_rows"]) == (30, 0, [])
 
 
 def test_dates_with_the_month_first_are_not_misread(server, tmp_path):

@@ -26,7 +26,7 @@ def server(serve_for_module):
 
 def test_the_walk_through_runs_as_written(serve, tmp_path):
     run_page(PAGE, serve(), tmp_path)
-    assert "fugadegas" not in (tmp_path / "modules/ecu911.ttl").read_text("utf-8")
+    assert "caidadearbol" not in (tmp_path / "modules/ecu911.ttl").read_text("utf-8")
 
 
 def test_the_published_polarisco_is_pushed_and_pulled_exactly(serve, public_data, tmp_path):

@@ -24,29 +24,40 @@ COLUMNS = [
     Column("subtipo", ("subtype",)),
 ]
 
+_MAPPING_COLUMNS = [
+    Column("subtype", ("subtipo",)),
+    Column("category", ("categoria",)),
+    Column("service", ("servicio",), False),
+]
 _FIELDS = "date", "province", "canton", "parish_code", "parish", "service", "subtype"
 _PARISH_CODE = re.compile(r"'?([0-9]{5,6})(?:[.,]0+)?")
 _NO_PLACE = re.compile(r"0*(?:[.,]0+)?")
 
 
 class SubtypeTable:
-    """Categories by subtype. The first row that matches decides, and `*` stands for any words."""
+    """Categories by subtype. The first row that matches decides, and `*` stands for any words.
+
+    A row that names a service holds only for that one: "Vehicular" is a fire to the fire service alone.
+    """
 
     def __init__(self, own: Path | None = None) -> None:
-        self._rows: list[tuple[str, str]] = []
+        self._rows: list[tuple[str, str, str]] = []
         for path in filter(None, [own, folder("mappings") / "opendata" / "subtypes.tsv"]):
-            columns = [Column("subtype", ("subtipo",)), Column("category", ("categoria",))]
-            with open_table(path, columns) as table:
+            with open_table(path, _MAPPING_COLUMNS) as table:
                 self._rows += [
-                    ("*".join(map(plain, row["subtype"].split("*"))), row["category"]) for row in table
+                    ("*".join(map(plain, row["subtype"].split("*"))), plain(row["service"]), row["category"])
+                    for row in table
                 ]
         self.category = lru_cache(maxsize=4096)(self._category)
         #: How many of the rows read so far have each subtype that has no category.
         self.unmapped: Counter[str] = Counter()
 
-    def _category(self, subtype: str) -> str | None:
-        name = plain(subtype)
-        return next((category for pattern, category in self._rows if fnmatchcase(name, pattern)), "") or None
+    def _category(self, subtype: str, service: str = "") -> str | None:
+        name, services = plain(subtype), ("", plain(service))
+        for pattern, only_for, category in self._rows:
+            if only_for in services and fnmatchcase(name, pattern):
+                return category or None
+        return None
 
 
 @contextmanager
@@ -64,7 +75,7 @@ def read_open_data(source: Source, subtypes: SubtypeTable) -> Iterator[tuple[int
         def items() -> Iterator[Item]:
             for line, count, *cells in groups:
                 body = {name: cell for name, cell in zip(_FIELDS, cells, strict=True) if cell}
-                if category := subtypes.category(body["subtype"]):
+                if category := subtypes.category(body["subtype"], body.get("service", "")):
                     body["category"] = category
                 else:
                     subtypes.unmapped[body["subtype"]] += count
