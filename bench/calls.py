@@ -1,7 +1,6 @@
-"""How well and how fast calls are read: `python -m bench.calls [LABELLED.jsonl] [--embeddings MODEL]`.
+"""Categories, people and places: `python -m bench.calls [LABELLED.jsonl] [--embeddings MODEL]`.
 
-Each line of the file has `text`, `category`, `persons` and `places`. With no file, the models are trained
-again on four fifths of the training calls and scored on the rest.
+Each line of the file has `text`, `category`, `persons` and `places`. bench.triage measures the keys.
 """
 
 import argparse
@@ -15,28 +14,30 @@ from typing import Any
 
 from kg import KnowledgeGraph
 from kg.calls.forms import Call
-from kg.calls.language.analyser import Analyser
-from kg.calls.language.analysis import OTHER, Analysis
-from kg.calls.language.corpus import Example, training_calls
-from kg.calls.language.finder import PERSON, PLACE, Finder
+from kg.calls.language.analysis import Analysis
 from kg.calls.language.words import plain
 from kg.calls.models import configured_analyser
 from kg.calls.terms import Categories
-from kg.settings import CALLS_MIN_CONFIDENCE
+
+#: The categories of the ECU 911 paper, which are the ones that the labelled files use.
+NINE = (
+    *("emergenciamedica", "personaherida", "incendio", "personaperdida", "amenazaconarma"),
+    *("asalto", "robo", "pelea", "accidentedetransito"),
+)
 
 
 def measure(analyse: Callable[[str], Analysis], calls: list[dict[str, Any]]) -> dict[str, tuple[int, int]]:
     """Each figure as a count and what it is out of. A name must match whole, whatever its case or accents."""
     read = [(call, analyse(call["text"])) for call in calls]
     real = [found.category == call["category"] for call, found in read if call["category"]]
-    answered = [found.category == call["category"] for call, found in read if found.category]
-    other = [found.category is None for call, found in read if not call["category"]]
+    answered = [found.category == call["category"] for call, found in read if found.category in NINE]
+    other = [found.category not in NINE for call, found in read if not call["category"]]
     figures = {
         "right, of real emergencies": (sum(real), len(real)),
         "right, of those answered": (sum(answered), len(answered)),
-        "left with no category, of other calls": (sum(other), len(other)),
+        "kept out of the nine, of other calls": (sum(other), len(other)),
     }
-    for kind in ("person", "place"):
+    for kind in (kind for kind in ("person", "place") if f"{kind}s" in calls[0]):
         truth = {(at, plain(name)) for at, call in enumerate(calls) for name in call[f"{kind}s"]}
         named = {
             (at, plain(name))
@@ -56,27 +57,6 @@ def labelled_calls(path: Path, graph: KnowledgeGraph) -> list[dict[str, Any]]:
         return [call if known.find(call["category"] or "") else call | {"category": None} for call in calls]
 
 
-def _held_out(embeddings: str) -> tuple[Analyser, list[dict[str, Any]]]:
-    from kg.calls.language.pretrained import Embedder
-    from kg.calls.language.training import train_classifier, train_finder
-
-    calls = training_calls()
-    seen = [call for at, call in enumerate(calls) if at % 5]
-    analyser = Analyser(train_classifier(seen), Finder(train_finder(seen)), CALLS_MIN_CONFIDENCE.default)
-    if embeddings:
-        embedder = Embedder(embeddings)
-        analyser.embedded = embedder.scorer(embedder.fit(seen))
-    return analyser, list(map(_labelled, calls[::5]))
-
-
-def _labelled(call: Example) -> dict[str, Any]:
-    names = {
-        member: [span.of(call.text) for kind, span in call.mentions if kind == wanted]
-        for member, wanted in (("persons", PERSON), ("places", PLACE))
-    }
-    return {"text": call.text, "category": None if call.label == OTHER else call.label, **names}
-
-
 def _median_ms(work: Callable[[int, str], object], calls: list[dict[str, Any]]) -> float:
     times = []
     for number, call in enumerate(calls):
@@ -88,15 +68,12 @@ def _median_ms(work: Callable[[int, str], object], calls: list[dict[str, Any]]) 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", nargs="?", type=Path)
+    parser.add_argument("file", nargs="?", type=Path, default=Path(__file__).with_suffix(".jsonl"))
     parser.add_argument("--embeddings", default="", metavar="MODEL")
     options = parser.parse_args()
     settings = {"calls_embedding_model": options.embeddings}
     with tempfile.TemporaryDirectory() as folder, KnowledgeGraph(folder, settings=settings) as graph:
-        if options.file:
-            analyser, calls = configured_analyser(graph), labelled_calls(options.file, graph)
-        else:
-            analyser, calls = _held_out(options.embeddings)
+        analyser, calls = configured_analyser(graph), labelled_calls(options.file, graph)
         for name, (count, total) in measure(analyser.analyse, calls).items():
             print(f"{name}: {count} of {total}" + (f" ({count / total:.1%})" if total else ""))
         print(

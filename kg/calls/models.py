@@ -17,6 +17,8 @@ from kg.settings import (
     CALLS_ZERO_SHOT_THRESHOLD,
 )
 
+_ONE_IN = 4
+
 
 def configured_analyser(engine: Engine) -> Analyser:
     settings = engine.settings
@@ -38,7 +40,8 @@ def configured_analyser(engine: Engine) -> Analyser:
 def _head(engine: Engine, embedder: pretrained.Embedder, name: str) -> Weights:
     if name == pretrained.USUAL_EMBEDDINGS:
         return Weights.load(pretrained.USUAL_HEAD)
-    examples = training_calls()
+    # All the calls would hold up the first start for half an hour with a large model.
+    examples = training_calls()[::_ONE_IN]
     record = pretrained.head_name(name, examples)
     stored = engine.log.record("embedding-heads", record)
     if stored is None:

@@ -7,15 +7,16 @@ import pytest
 from hypothesis import given, settings, strategies
 
 from bench.calls import labelled_calls, measure
-from kg.calls.language import DATA
 from kg.calls.language.analyser import Analyser
 from kg.calls.language.corpus import training_calls
 from kg.calls.language.gazetteer import gazetteer
-from kg.calls.language.training import train_classifier
-from kg.calls.language.weights import Weights
+from kg.calls.language.network import Network
+from kg.calls.language.reading import Reading
+from kg.calls.language.training import TRAINED_ON, sources_digest, train_classifier, train_risk
 from kg.settings import CALLS_MIN_CONFIDENCE
 
-analyse = Analyser.bundled(CALLS_MIN_CONFIDENCE.default).analyse
+BUNDLED = Analyser.bundled(CALLS_MIN_CONFIDENCE.default)
+analyse = BUNDLED.analyse
 
 
 def test_accuracy_on_calls_that_training_never_saw(graph, public_data):
@@ -87,7 +88,8 @@ def test_only_a_place_that_surely_names_nobody_is_public(place, public):
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(
     strategies.lists(
-        strategies.text() | strategies.sampled_from(["soy", "[PER]", "calle", "operador:", "no"])
+        strategies.text()
+        | strategies.sampled_from(["soy", "[PER]", "calle", "operador:", "alertante:", "respira?", "no"])
     )
 )
 def test_any_text_gives_passages_that_lie_inside_it(parts):
@@ -97,10 +99,24 @@ def test_any_text_gives_passages_that_lie_inside_it(parts):
     assert all(0 <= passage.start < passage.end <= len(text) for passage in found.passages)
 
 
-def test_the_stored_classifier_is_the_one_that_the_data_gives():
-    stored, rebuilt = Weights.load(DATA / "classifier.npz"), train_classifier(training_calls())
-    assert list(stored.features) == list(rebuilt.features)
-    assert abs(stored.table - rebuilt.table).max() < 0.1
+def test_the_stored_models_were_trained_on_the_present_data():
+    assert TRAINED_ON.read_text().strip() == sources_digest(), "run python -m kg.calls.language.training"
+
+
+def test_training_gives_models_that_read_their_own_calls_after_saving(tmp_path):
+    pytest.importorskip("torch")
+    from kg.calls.language.network_training import train_network
+
+    calls = [call for call in training_calls() if call.label in ("asalto", "ruido", "incendio")][::5]
+    train_network(calls, members=2, epochs=12).save(tmp_path / "network")
+    network = Network.load(tmp_path / "network")
+    scores = [network.scores(Reading(call.text)) for call in calls]
+    labels = [network.embeddings.labels[one.categories.argmax()] for one in scores]
+    assert sum(label == call.label for label, call in zip(labels, calls, strict=True)) > 0.9 * len(calls)
+    trained = Analyser(
+        train_classifier(calls), train_risk(training_calls()[::30]), network, BUNDLED.finder, 0.5
+    )
+    assert trained.analyse("los vecinos tienen la musica a todo volumen").category == "ruido"
 
 
 def test_the_default_needs_no_extra_and_a_missing_one_is_named(tmp_path):

@@ -42,8 +42,10 @@ def test_embeddings(graph, tmp_path, public_data):
 
 def test_a_head_can_be_fitted_to_an_embedding_model():
     embedder = Embedder(EMBEDDINGS)
-    head = embedder.fit(training_calls()[::32])
-    assert head.labels[embedder.scorer(head)("se incendia el edificio").argmax()] == "incendio"
+    head = embedder.fit(training_calls()[::40])
+    scores = embedder.scorer(head)
+    assert head.labels[scores("se incendia el edificio").categories.argmax()] == "incendio"
+    assert scores("mi papá no respira").risk > scores("a qué hora abre el banco").risk
 
 
 def test_zero_shot_answers_only_past_its_threshold(tmp_path):

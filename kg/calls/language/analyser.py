@@ -1,30 +1,46 @@
-"""Puts the finder, the classifier and any pretrained models together."""
+"""Puts the finder, the classifiers and any pretrained models together."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from kg.calls.language import DATA
 from kg.calls.language.analysis import OTHER, Analysis, Passage
-from kg.calls.language.classifier import Evidence
+from kg.calls.language.classifier import Evidence, risk_features
+from kg.calls.language.dangers import danger_passages
+from kg.calls.language.dialogue import callers_part
 from kg.calls.language.finder import PERSON, Finder, Mention
-from kg.calls.language.weights import Array, Weights, softmax
-from kg.calls.language.words import Word, callers_part, split
+from kg.calls.language.network import Network, Scores
+from kg.calls.language.reading import Reading
+from kg.calls.language.weights import Array, Weights, sigmoid, softmax
+from kg.calls.language.words import Word, sound
 
 _CANDIDATES = 3
-_OWN_SHARE, _EMBEDDED_SHARE = np.float32(0.8), np.float32(0.5)
+#: What each model's logits count for: the linear one's, the network's and an embedding model's.
+_CATEGORY_SHARES = 0.75, 0.6, 0.4
+_RISK_SHARES = 0.6, 0.6, 0.4
+#: With fewer of its words known, a call is in another language or is noise, and a category would be a guess.
+_LEAST_KNOWN = 0.6
+
+
+class Embedded(NamedTuple):
+    """An embedding model's logits for the classifier's labels, and for a life being at risk."""
+
+    categories: Array
+    risk: float
 
 
 @dataclass
 class Analyser:
     classifier: Weights
+    risk: Weights
+    network: Network
     finder: Finder
     min_confidence: float
-    #: Scores for the classifier's labels from an embedding model, to be added to its own.
-    embedded: Callable[[str], Array] | None = None
+    embedded: Callable[[str], Embedded] | None = None
     #: Asked when the rest is unsure. It gives a category and its score, or None.
     second_opinion: Callable[[str], tuple[str, float] | None] | None = None
     #: Finds people and places that the built-in finder may have missed.
@@ -32,41 +48,63 @@ class Analyser:
 
     @classmethod
     def bundled(cls, min_confidence: float) -> Self:
-        return cls(_bundled("classifier"), Finder(_bundled("finder")), min_confidence)
+        return cls(*_bundled(), min_confidence)
 
     def analyse(self, transcript: str) -> Analysis:
-        text = callers_part(transcript)
-        words = split(text)
-        mentions = self.finder.find(words)
-        if self.more_mentions:
-            mentions += [
-                new
-                for new in self.more_mentions(text)
-                if not any(new.span.overlaps(m.span) for m in mentions)
-            ]
-        evidence = Evidence(self.classifier, without_mentions(words, mentions))
-        scores = evidence.scores
-        if self.embedded:
-            scores = _OWN_SHARE * scores + _EMBEDDED_SHARE * self.embedded(text)
-        labels = self.classifier.labels
-        chances = softmax(scores)
+        reading = Reading(transcript)
+        if not reading.callers_words:
+            return Analysis(None, 0.0, [], [], risk=0.0)
+        text = callers_part(transcript, reading.turns)
+        mentions = self._mentions(text, reading.callers_words)
+        words = without_mentions(reading.callers_words, mentions)
+        names = {word.start for word in reading.callers_words} - {word.start for word in words}
+        evidence, scores = Evidence(self.classifier, words), self.network.scores(reading, names)
+        embedded = self.embedded(text) if self.embedded else None
+
+        labels, (own, network, other) = self.classifier.labels, _CATEGORY_SHARES
+        logits = own * evidence.scores + network * scores.categories
+        chances = softmax(np.asarray(logits + other * embedded.categories if embedded else logits))
         ranked = [(labels[i], float(chances[i])) for i in np.argsort(-chances) if labels[i] != OTHER]
         likeliest, confidence = ranked[0]
         sure = confidence >= self.min_confidence and labels[int(chances.argmax())] != OTHER
-        if not sure and self.second_opinion and words and (opinion := self.second_opinion(text)):
+        sure = sure and self._understands(words)
+        if not sure and self.second_opinion and (opinion := self.second_opinion(text)):
             sure, (likeliest, confidence) = True, opinion
             ranked = [opinion, *(candidate for candidate in ranked if candidate[0] != likeliest)]
+
+        risk, signs = self._risk(reading, scores, embedded)
         passages = [Passage("person" if kind == PERSON else "place", *span) for kind, span in mentions]
         passages += [
             Passage("cue", *span, round(weight, 2))
             for span, weight in evidence.deciding(labels.index(likeliest))
         ]
+        passages += danger_passages(reading, risk, signs, scores)
         return Analysis(
             likeliest if sure else None,
             _rounded(confidence),
             [(label, _rounded(chance)) for label, chance in ranked[:_CANDIDATES]],
             sorted(passages, key=lambda passage: passage.start),
+            _rounded(risk),
         )
+
+    def _mentions(self, text: str, words: Sequence[Word]) -> list[Mention]:
+        found = self.finder.find(words)
+        more = self.more_mentions(text) if self.more_mentions else []
+        return found + [new for new in more if not any(new.span.overlaps(old.span) for old in found)]
+
+    def _understands(self, words: Sequence[Word]) -> bool:
+        known = sum(f"w:{sound(word.text)}" in self.network.embeddings.row for word in words)
+        return known >= max(_LEAST_KNOWN * len(words), 1)
+
+    def _risk(self, reading: Reading, scores: Scores, embedded: Embedded | None) -> tuple[float, Array]:
+        """The probability that a life is at risk and, if one is, that of each sign."""
+        row = self.risk.row
+        known = {row[name]: value for name, value in risk_features(reading).items() if name in row}
+        linear = np.array(list(known.values()), np.float32) @ self.risk.table[list(known)]
+        # The network's first key is red.
+        network = scores.keys[0] - np.logaddexp.reduce(scores.keys[1:])
+        logit = np.dot(_RISK_SHARES, [linear[0], network, embedded.risk if embedded else 0])
+        return float(sigmoid(logit)), sigmoid(linear[1:])
 
 
 def without_mentions(words: Sequence[Word], mentions: Sequence[Mention]) -> list[Word]:
@@ -81,5 +119,8 @@ def _rounded(chance: float) -> float:
 
 
 @cache
-def _bundled(name: str) -> Weights:
-    return Weights.load(DATA / f"{name}.npz")
+def _bundled() -> tuple[Weights, Weights, Network, Finder]:
+    classifier, risk, finder = (
+        Weights.load(DATA / f"{name}.npz") for name in ("classifier", "risk", "finder")
+    )
+    return classifier, risk, Network.load(DATA / "network"), Finder(finder)

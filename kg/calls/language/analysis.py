@@ -6,18 +6,20 @@ import msgspec
 
 from kg.calls.language.words import plain
 
-#: The label of a call that fits no category: a prank, a question, a flood.
+#: The label of a call that does not say what it is about.
 OTHER = "otro"
 
 
 class Passage(msgspec.Struct, omit_defaults=True):
     """`start` and `end` count Unicode code points."""
 
-    kind: Literal["person", "place", "cue"]
+    kind: Literal["person", "place", "cue", "danger", "doubt"]
     start: int
     end: int
     #: For a cue, how much it counts for the likeliest category.
     weight: float | None = None
+    #: For a danger or a doubt, the sign that the words show or suggest.
+    sign: str | None = None
 
 
 class Analysis(msgspec.Struct):
@@ -28,6 +30,11 @@ class Analysis(msgspec.Struct):
     #: The likeliest categories, with their probabilities.
     candidates: list[tuple[str, float]]
     passages: list[Passage]
+    #: The probability that a life is at risk. None in an analysis that did not look for danger signs.
+    risk: float | None = None
+
+    def signs(self, kind: Literal["danger", "doubt"]) -> list[str]:
+        return sorted({passage.sign for passage in self.passages if passage.kind == kind and passage.sign})
 
     def mentions(self, kind: str, text: str) -> list[str]:
         """Each person or place once, as first written. An anonymiser's mask is one too."""

@@ -1,4 +1,4 @@
-"""The built-in classifier: a linear model over words, pieces of words and the lexicon's cues."""
+"""The linear models' features: words, pieces of words and the lexicons' cues."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from kg.calls.language.cues import lexicon
+from kg.calls.language.reading import Reading
 from kg.calls.language.weights import Array, Weights
 from kg.calls.language.words import Span, Word, denied, sound
 
@@ -36,6 +37,15 @@ def features(words: Sequence[Word]) -> list[Feature]:
         value = max(len(block), 1) ** -0.5
         found += [(name, value, sources) for name, sources in block.items()]
     return [*found, *_cue_features(words, marks)]
+
+
+def risk_features(reading: Reading) -> dict[str, float]:
+    """Names stay in, since a danger's words could have been taken for one."""
+    found = {"bias": 1.0}
+    for name, value, _ in features(reading.callers_words):
+        if name[1] == ":" and name[0] != "p":
+            found[name] = 0.3 if name[0] == "m" else 2 * value
+    return found | {name: 0.4 if name[0] == "s" else 0.2 for name in reading.dialogue_features()}
 
 
 @lru_cache(maxsize=5000)

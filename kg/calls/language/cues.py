@@ -1,4 +1,4 @@
-"""The lexicon of cues: phrases grouped by what they mean, each group with weights for the categories."""
+"""A lexicon: phrases grouped by what they mean. A group may have weights for the categories."""
 
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -18,6 +18,8 @@ class Cue(NamedTuple):
     #: The words that say it, as indexes.
     first: int
     last: int
+    #: The words between those that a gap in the phrase passed over.
+    skipped: tuple[int, ...] = ()
 
 
 class _Slot(NamedTuple):
@@ -34,7 +36,7 @@ class Lexicon:
         self.weights: dict[str, dict[str, float]] = {}
         self._phrases: dict[str, list[tuple[str, list[_Slot]]]] = {}
         for meaning, group in tomllib.loads(source).items():
-            self.weights[meaning] = group["weights"]
+            self.weights[meaning] = group.get("weights", {})
             for phrase in filter(str.strip, group["phrases"].replace("\n", ",").split(",")):
                 slots = list(_slots(phrase))
                 for key in {start[:_KEY_LETTERS] for start in (*slots[0].words, *slots[0].stems)}:
@@ -52,9 +54,9 @@ class Lexicon:
         reach = -1
         for first, word in enumerate(sounds):
             here = {
-                Cue(meaning, first, last)
+                Cue(meaning, first, *match)
                 for meaning, slots in self._starting_with(word)
-                if (last := _match(slots, sounds, first)) is not None
+                if (match := _match(slots, sounds, first))
             }
             longest = max((cue.last for cue in here), default=-1)
             if longest > reach:
@@ -64,8 +66,8 @@ class Lexicon:
 
 
 @cache
-def lexicon() -> Lexicon:
-    return Lexicon((DATA / "cues.toml").read_text("utf-8"))
+def lexicon(name: str = "cues") -> Lexicon:
+    return Lexicon((DATA / f"{name}.toml").read_text("utf-8"))
 
 
 def _slots(phrase: str) -> Iterator[_Slot]:
@@ -79,13 +81,14 @@ def _slots(phrase: str) -> Iterator[_Slot]:
         after_gap = part == _GAP
 
 
-def _match(slots: list[_Slot], sounds: list[str], first: int) -> int | None:
-    at = first
+def _match(slots: list[_Slot], sounds: list[str], first: int) -> tuple[int, tuple[int, ...]] | None:
+    at, skipped = first, []
     for slot in slots[1:]:
         for word in sounds[at + 1 : at + 2 + _GAP_WORDS * slot.after_gap]:
             at += 1
             if slot.takes(word):
                 break
+            skipped.append(at)
         else:
             return None
-    return at
+    return at, tuple(skipped)

@@ -1,6 +1,7 @@
 """Finds people and places with a conditional random field over each word's context and the lists."""
 
-from collections.abc import Container, Sequence
+from bisect import bisect_left
+from collections.abc import Container, Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise, takewhile
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kg.calls.language.gazetteer import gazetteer
+from kg.calls.language.places import is_evident
 from kg.calls.language.weights import Weights
 from kg.calls.language.words import Span, Word, sound
 
@@ -19,6 +21,8 @@ MASKS = {"[per]": PERSON, "[loc]": PLACE}
 SEEN = "seen:"
 
 _MARGIN = 3
+#: Words such as "y la" that may join the streets of a crossing.
+_BETWEEN_PLACES = 2
 _INTRODUCTIONS = frozenset(
     ["llamo", "llama", "llamado", "llamada", "nombre", "soy", "habla", "saluda", "don", "dona"]
 )
@@ -157,7 +161,23 @@ class Finder:
                 else:
                     mentions.append(Mention(tag[2:], Span(word.start, word.end)))
             previous = tag
-        return mentions
+        return list(self._with_evidence(words, mentions))
+
+    def _with_evidence(self, words: Sequence[Word], mentions: list[Mention]) -> Iterator[Mention]:
+        starts = [word.start for word in words]
+        last_place = None
+        for mention in mentions:
+            if mention.kind == PLACE:
+                place = range(bisect_left(starts, mention.span.start), bisect_left(starts, mention.span.end))
+                beside = last_place is not None and place.start - last_place <= _BETWEEN_PLACES
+                alone = words[place.start].after_pause and all(
+                    word.after_pause for word in words[place.stop : place.stop + 1]
+                )
+                masked = words[place.start].text in MASKS
+                if not (masked or is_evident(words, place, beside or alone, self._seen)):
+                    continue
+                last_place = place.stop
+            yield mention
 
     def _tags(self, words: Sequence[Word]) -> list[str]:
         """The likeliest sequence of tags, by Viterbi's algorithm."""

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from kg.calls.language import DATA
+from kg.calls.language.analyser import Embedded
 from kg.calls.language.analysis import OTHER
 from kg.calls.language.corpus import Example
+from kg.calls.language.dialogue import callers_part, turns
 from kg.calls.language.finder import PERSON, PLACE, Mention
 from kg.calls.language.weights import Array, Weights
 from kg.calls.language.words import Span, split
@@ -50,6 +52,10 @@ def _loading(setting: str, name: str) -> Iterator[Any]:
         raise BadInput(f"The setting {setting} names {name}, which could not be loaded: {cause}") from None
 
 
+def _squeezed(text: str) -> str:
+    return " ".join(text.split())
+
+
 def _windows(text: str) -> list[Span]:
     words = split(text)
     pieces = [words[at : at + _WINDOW] for at in range(0, len(words), _WINDOW)]
@@ -78,19 +84,26 @@ class Embedder:
             return np.asarray(torch.nn.functional.normalize(summed).float().numpy(), np.float32)
 
     def fit(self, examples: Sequence[Example]) -> Weights:
-        """A linear head from this model's vectors to the labels of the training calls."""
+        """A linear head from this model's vectors to the calls' categories and, last, to their being red."""
         from sklearn.linear_model import LogisticRegression
 
         examples = sorted(examples, key=lambda example: len(example.text))
-        vectors = [self.embed([e.text for e in examples[at : at + 32]]) for at in range(0, len(examples), 32)]
-        model = LogisticRegression(C=20, max_iter=500).fit(np.vstack(vectors), [e.label for e in examples])
-        table = np.vstack([model.coef_.T, model.intercept_]).astype(np.float32)
-        return Weights([*map(str, range(len(table) - 1)), "bias"], model.classes_.tolist(), table)
+        texts = [_squeezed(callers_part(example.text, turns(example.text))) for example in examples]
+        vectors = np.vstack([self.embed(texts[at : at + 32]) for at in range(0, len(texts), 32)])
+        categories, risk = (
+            LogisticRegression(C=20, max_iter=500).fit(vectors, truth)
+            for truth in ([e.label for e in examples], [e.key == "roja" for e in examples])
+        )
+        table = np.hstack([np.vstack([model.coef_.T, model.intercept_]) for model in (categories, risk)])
+        labels = [*categories.classes_.tolist(), "roja"]
+        return Weights([*map(str, range(len(table) - 1)), "bias"], labels, table.astype(np.float32))
 
-    def scorer(self, head: Weights) -> Callable[[str], Array]:
-        def scores(text: str) -> Array:
-            vector = self.embed([window.of(text) for window in _windows(text)[:_MOST_WINDOWS]]).mean(axis=0)
-            return np.asarray(vector / np.linalg.norm(vector) @ head.table[:-1] + head.table[-1], np.float32)
+    def scorer(self, head: Weights) -> Callable[[str], Embedded]:
+        def scores(text: str) -> Embedded:
+            vectors = self.embed([_squeezed(window.of(text)) for window in _windows(text)[:_MOST_WINDOWS]])
+            logits = np.asarray(vectors @ head.table[:-1] + head.table[-1], np.float32)
+            # The worst part of a long call decides whether a life is at risk.
+            return Embedded(logits[:, :-1].mean(axis=0), float(logits[:, -1].max()))
 
         return scores
 
@@ -109,7 +122,7 @@ def zero_shot(name: str, threshold: float) -> Callable[[str], tuple[str, float] 
 
     def opinion(text: str) -> tuple[str, float] | None:
         with lock:
-            answer = pipeline(" ".join(text.split()), list(labels), hypothesis_template=_HYPOTHESIS)
+            answer = pipeline(_squeezed(text), list(labels), hypothesis_template=_HYPOTHESIS)
         label, score = labels[answer["labels"][0]], float(answer["scores"][0])
         return (label, score) if score >= threshold and label != OTHER else None
 

@@ -1,15 +1,16 @@
-"""Rebuilds the built-in models from the training calls, the lexicon and the lists.
+"""Rebuilds the built-in models from the training calls, the lexicons and the lists.
 
 python -m kg.calls.language.training
 
-With the nlp extra installed, it also refits the head of the usual embedding model.
+It needs the learn and nlp extras, and also refits the head of the usual embedding model.
 """
 
+import hashlib
 import random
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from importlib.util import find_spec
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -20,15 +21,50 @@ from sklearn.naive_bayes import MultinomialNB
 
 from kg.calls.language import DATA
 from kg.calls.language.analyser import without_mentions
-from kg.calls.language.classifier import features
-from kg.calls.language.corpus import Example, joined, rewrite, small_talk, training_calls
+from kg.calls.language.augmentation import Augmenter
+from kg.calls.language.classifier import features, risk_features
+from kg.calls.language.corpus import UNKNOWN_KEY, Example, joined, rewrite, small_talk, training_calls
+from kg.calls.language.dialogue import callers_words, turns
 from kg.calls.language.finder import OUTSIDE, PERSON, SEEN, transition, word_features
 from kg.calls.language.gazetteer import entries
 from kg.calls.language.pretrained import USUAL_EMBEDDINGS, USUAL_HEAD, Embedder
+from kg.calls.language.reading import SIGNS, Reading
 from kg.calls.language.weights import Weights
-from kg.calls.language.words import Word, plain, split
+from kg.calls.language.words import Word, plain
 
-_REWRITES = 2
+#: Holds the digest of the files that the stored models were trained on.
+TRAINED_ON = DATA / "trained-on.sha256"
+
+_REWRITES = 1
+
+
+def sources_digest() -> str:
+    paths = sorted([*DATA.rglob("*.txt"), *DATA.glob("*.toml")])
+    return hashlib.sha256("".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()
+
+
+def train_risk(examples: Sequence[Example]) -> Weights:
+    """Logits for a call's being red and then, given that it is, for each sign."""
+    rated = [example for example in examples if example.key != UNKNOWN_KEY]
+    rated += list(map(Augmenter(rated, seed=1).vary, rated))
+    vectoriser = DictVectorizer()
+    matrix = vectoriser.fit_transform(_common([risk_features(Reading(example.text)) for example in rated]))
+    red = np.array([example.key == "roja" for example in rated])
+    shown = [{kind for kind, _ in example.signs} for example in compress(rated, red)]
+    model = LogisticRegression(C=3, fit_intercept=False, max_iter=500)
+    columns = [model.fit(matrix, red).coef_[0]]
+    columns += [model.fit(matrix[red], [sign in signs for signs in shown]).coef_[0] for sign in SIGNS]
+    return Weights(vectoriser.feature_names_, ["roja", *SIGNS], np.stack(columns, axis=1).astype(np.float32))
+
+
+def _common(rows: list[dict[str, float]]) -> list[dict[str, float]]:
+    """Each call is there twice, so a feature must be in three rows to be in two calls. A word stays anyway."""
+    seen = Counter(name for row in rows for name in row)
+    return [{name: value for name, value in row.items() if seen[name] > 2 or name[0] == "w"} for row in rows]
+
+
+def _spoken(example: Example) -> list[Word]:
+    return callers_words(turns(example.text))
 
 
 def train_classifier(examples: Sequence[Example]) -> Weights:
@@ -37,13 +73,11 @@ def train_classifier(examples: Sequence[Example]) -> Weights:
     rows: list[dict[str, float]] = []
     for example in examples:
         row: dict[str, float] = {}
-        for name, value, _ in features(without_mentions(split(example.text), example.mentions)):
+        for name, value, _ in features(without_mentions(_spoken(example), example.mentions)):
             row[name] = row.get(name, 0.0) + value
         rows.append(row)
-    seen = Counter(name for row in rows for name in row)
-    rows = [{name: value for name, value in row.items() if seen[name] > 2 or name[0] == "w"} for row in rows]
     vectoriser = DictVectorizer()
-    matrix = vectoriser.fit_transform(rows)
+    matrix = vectoriser.fit_transform(_common(rows))
     truth = [example.label for example in examples]
     labels = sorted(set(truth))
     kinds = np.array([name.partition(":")[0] for name in vectoriser.feature_names_])
@@ -52,29 +86,32 @@ def train_classifier(examples: Sequence[Example]) -> Weights:
     # written with these calls in mind, and is lost when a caller says something that it lacks.
     table = np.zeros((len(kinds), len(labels)), np.float32)
     for columns, strength, share in [(wording, 15, 0.46), (cues, 1.4, 0.52)]:
-        model = LogisticRegression(C=strength, fit_intercept=False, max_iter=500)
+        model = LogisticRegression(C=strength, fit_intercept=False, max_iter=500, tol=3e-4)
         table[columns] += share * model.fit(matrix[:, columns], truth).coef_.T
     bayes = MultinomialNB(alpha=0.035).fit(matrix[:, wording], truth).feature_log_prob_.T
     table[wording] += 0.15 * (bayes - bayes.mean(axis=1, keepdims=True))
     for column, label in enumerate(labels):
-        table[vectoriser.vocabulary_[f"prior:{label}"], column] = 0.48
+        if (prior := vectoriser.vocabulary_.get(f"prior:{label}")) is not None:
+            table[prior, column] = 0.48
     return Weights(vectoriser.feature_names_, labels, table)
 
 
 def train_finder(examples: Sequence[Example]) -> Weights:
     chance, talk = random.Random(0), small_talk()
-    trainer = pycrfsuite.Trainer(params={"c1": 0.05, "c2": 0.5, "max_iterations": 90}, verbose=False)
+    trainer = pycrfsuite.Trainer(params={"c1": 0.05, "c2": 0.5, "max_iterations": 70}, verbose=False)
     trainer.set("feature.possible_transitions", True)
     counts = Counter(
         word
         for example in [*examples, *talk]
-        for word in {word.text for word in without_mentions(split(example.text), example.mentions)}
+        for word in {word.text for word in without_mentions(_spoken(example), example.mentions)}
     )
     # A word that only this call has stands for those that the finder will meet for the first time.
     elsewhere = {word for word, count in counts.items() if count > 1}
     # Callers run one sentence into the next, so a name must be found with anything after it.
-    run_on = [joined(call, *chance.sample(talk, 2)) for call in chance.sample(examples, len(examples) // 3)]
-    for words, tags, unlisted in _tagged([*examples, *talk, *run_on], chance):
+    run_on = [joined(call, *chance.sample(talk, 2)) for call in chance.sample(examples, len(examples) // 12)]
+    # Calls that name nothing teach little, and take as long.
+    chosen = [example for at, example in enumerate(examples) if example.mentions or at % 3 == 0]
+    for words, tags, unlisted in _tagged([*chosen, *talk, *run_on], chance):
         trainer.append(word_features(words, elsewhere, unlisted), tags)
     with tempfile.TemporaryDirectory() as folder:
         trainer.train(path := str(Path(folder, "model")))
@@ -103,7 +140,7 @@ def _tagged(
                 call = rewrite(
                     example, [others.like(kind, span.of(call.text)) for kind, span in call.mentions]
                 )
-            words = split(call.text)
+            words = _spoken(call)
             tags, unlisted = [OUTSIDE] * len(words), set()
             for kind, span in call.mentions:
                 inside = [index for index, word in enumerate(words) if span.start <= word.start < span.end]
@@ -152,11 +189,13 @@ class _OtherNames:
 
 
 if __name__ == "__main__":
+    from kg.calls.language.network_training import train_network
+
     calls = training_calls()
     train_classifier(calls).save(DATA / "classifier.npz")
+    train_risk(calls).save(DATA / "risk.npz")
     train_finder(calls).save(DATA / "finder.npz")
-    if find_spec("transformers"):
-        Embedder(USUAL_EMBEDDINGS).fit(calls).save(USUAL_HEAD)
-    else:
-        print("The nlp extra is not installed, so the embedding head was left as it was.")
+    train_network(calls).save(DATA / "network")
+    Embedder(USUAL_EMBEDDINGS).fit(calls).save(USUAL_HEAD)
+    TRAINED_ON.write_text(f"{sources_digest()}\n")
     print(f"Trained on {len(calls):,} calls.")

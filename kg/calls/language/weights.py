@@ -38,5 +38,11 @@ class Weights:
 
 
 def softmax(scores: Array) -> Array:
-    powers: Array = np.exp(scores - scores.max())
-    return powers / np.float32(powers.sum())
+    """Along the last axis."""
+    powers: Array = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    powers /= powers.sum(axis=-1, keepdims=True)
+    return powers
+
+
+def sigmoid(scores: Array) -> Array:
+    return np.asarray(0.5 + 0.5 * np.tanh(scores / 2), np.float32)

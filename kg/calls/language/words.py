@@ -12,10 +12,6 @@ _PAUSE = re.compile(r"[,;:!?¡¿()\n]|\.")
 _ABBREVIATIONS = frozenset(
     ["av", "avda", "sr", "sra", "srta", "dr", "dra", "km", "cdla", "coop", "mz", "urb"]
 )
-_SPEAKER = re.compile(
-    r"(?:^|(?<=\s))(?:(operadora?|operator|evaluadora?)|alertante|llamante|ciudadan[oa]|caller) ?:",
-    re.IGNORECASE,
-)
 _SOUNDS = [
     (re.compile(pattern), sound)
     for pattern, sound in [
@@ -29,7 +25,7 @@ _SOUNDS = [
     ]
 ]
 
-_NEGATIONS = frozenset(["no", "sin", "ni", "nadie", "ningun", "ninguna", "ninguno", "tampoco", "nunca"])
+NEGATIONS = frozenset(["no", "sin", "ni", "nadie", "ningun", "ninguna", "ninguno", "tampoco", "nunca"])
 #: What may stand between a negation and the word that it denies: "no hay ningún herido".
 _LINKS = re.compile(
     "hay|habia|hubo|ha|han|es|fue|era|son|esta|estan|estoy|estamos|estaba|me|le|les|nos|se|lo|la|los|las|el|"
@@ -80,33 +76,18 @@ def sound(word: str) -> str:
     return word or "h"
 
 
-def split(text: str) -> list[Word]:
+def split(text: str, start: int = 0, end: int | None = None) -> list[Word]:
     words: list[Word] = []
-    previous = 0
-    for match in _WORD.finditer(text):
+    previous = start
+    for match in _WORD.finditer(text, start, len(text) if end is None else end):
         gap = text[previous : match.start()]
         if words and (words[-1].text in _ABBREVIATIONS or len(words[-1].text) == 1):
             gap = gap.removeprefix(".")
         written = match[0]
-        words.append(Word(fold(written), *match.span(), bool(_PAUSE.search(gap)), written.istitle()))
+        after_pause = bool(_PAUSE.search(gap)) if words else start > 0
+        words.append(Word(fold(written), *match.span(), after_pause, written.istitle()))
         previous = match.end()
     return words
-
-
-def callers_part(text: str) -> str:
-    """The transcript at the same length, with speakers' labels and the operator's turns blanked.
-
-    An operator asks about weapons and injuries in every call, so those words say nothing of this one.
-    """
-    labels = list(_SPEAKER.finditer(text))
-    if not labels:
-        return text
-    has_caller = any(not label[1] for label in labels)
-    parts = [text[: labels[0].start()]]
-    for label, end in zip(labels, [*(label.start() for label in labels[1:]), len(text)], strict=True):
-        kept_from = end if label[1] and has_caller else label.end()
-        parts += ["\n" * (kept_from - label.start()), text[kept_from:end]]
-    return "".join(parts)
 
 
 def denied(words: Sequence[Word]) -> list[bool]:
@@ -115,6 +96,6 @@ def denied(words: Sequence[Word]) -> list[bool]:
     pending = False
     for word in words:
         pending = pending and not word.after_pause
-        marks.append(pending and word.text not in _NEGATIONS)
-        pending = word.text in _NEGATIONS or (pending and bool(_LINKS.fullmatch(word.text)))
+        marks.append(pending and word.text not in NEGATIONS)
+        pending = word.text in NEGATIONS or (pending and bool(_LINKS.fullmatch(word.text)))
     return marks
