@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from kg.calls.history.rates import Rate
 from kg.calls.terms import KEY_NAMES, KEYS, severity
 from kg.errors import BadInput, MissingExtra
 from kg.vocab import ECU
@@ -18,14 +19,15 @@ _LEAST_GAIN = 3.0
 _FEWEST_CALLS = 10
 
 RATED_CALLS = f"""PREFIX ecu: <{ECU.base}>
-SELECT ?call ?key ?category ?person ?place (GROUP_CONCAT(STR(?rule)) AS ?rules) {{
+SELECT ?call ?key ?category ?person ?place ?doubt (GROUP_CONCAT(STR(?rule)) AS ?rules) {{
     ?call ecu:claveOperador ?key
     OPTIONAL {{ ?call ecu:tieneCategoria ?category }}
     OPTIONAL {{ ?call ecu:tieneClave ?given }}
     BIND (COALESCE(?given, "") AS ?rule)
     BIND (EXISTS {{ ?call ecu:involucraPersona ?someone }} AS ?person)
     BIND (EXISTS {{ ?call ecu:tieneUbicacion ?somewhere }} AS ?place)
-}} GROUP BY ?call ?key ?category ?person ?place"""
+    BIND (EXISTS {{ ?call ecu:posiblePeligro ?sign }} AS ?doubt)
+}} GROUP BY ?call ?key ?category ?person ?place ?doubt"""
 
 
 class RatedCall(NamedTuple):
@@ -37,6 +39,8 @@ class RatedCall(NamedTuple):
     iri: str
     #: What the store's present rules would make of it.
     present_key: str
+    #: A danger sign is in doubt, so the call is queued for review whatever its key.
+    in_doubt: bool = False
 
 
 class LearntRule(NamedTuple):
@@ -57,6 +61,7 @@ def rated_calls(rows: Iterable[Mapping[str, str]]) -> list[RatedCall]:
             frozenset(name for name in CONDITIONS if row[name] == "true"),
             row["call"],
             _effective(KEY_NAMES[f"<{key}>"] for key in row["rules"].split() if f"<{key}>" in KEY_NAMES),
+            row["doubt"] == "true",
         )
         for row in rows
         if f"<{row['key']}>" in KEY_NAMES
@@ -105,11 +110,20 @@ def predict(rules: Sequence[LearntRule], call: RatedCall) -> str:
     return _effective(rule.key for rule in rules if rule.category == call.category and rule.needs <= call.has)
 
 
+def triage_errors(calls: Sequence[RatedCall], rate: Callable[[RatedCall], str]) -> dict[str, Rate]:
+    """The operators' red calls that are rated lower and not queued, and their other calls that are rated red."""
+    return {
+        "missed": Rate.of(rate(call) != "roja" and not call.in_doubt for call in calls if call.key == "roja"),
+        "over_triaged": Rate.of(rate(call) == "roja" for call in calls if call.key != "roja"),
+    }
+
+
 def score(calls: Sequence[RatedCall], rate: Callable[[RatedCall], str]) -> dict[str, Any]:
     """`confusion` is indexed by the operator's key, then by the rules'."""
     pairs = Counter((call.key, rate(call)) for call in calls)
     red = sum(call.key == "roja" for call in calls)
     return {
+        **{name: errors.to_json() for name, errors in triage_errors(calls, rate).items()},
         "agreement": round(sum(pairs[key, key] for key in KEYS) / len(calls), 4),
         "red_rated_lower": round(1 - pairs["roja", "roja"] / red, 4) if red else None,
         "confusion": {given: {rated: pairs[given, rated] for rated in KEYS} for given in KEYS},
