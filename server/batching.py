@@ -46,6 +46,7 @@ def send(
     from rich.progress import Progress
 
     counts: Counter[str] = Counter()
+    stale = 0
     # An empty batch finds a missing server or a weak token before a long file is read.
     _post(client, route, [])
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
@@ -57,12 +58,19 @@ def send(
                 for batch in _batches(items, batch_size):
                     answer = _post(client, route, batch)
                     counts.update({name: answer[name] for name in _COUNTS})
+                    stale += answer.get("awaiting_upgrade", 0)
                     for refusal in answer["refused"]:
                         source.reject(batch[refusal["index"]].line, refusal["detail"])
                     progress.advance(task, sum(item.size for item in batch))
             except (TocsinError, KeyboardInterrupt) as error:
                 cause = error.detail if isinstance(error, TocsinError) else "Interrupted."
                 raise TocsinError(f"{cause} {counts.total():,} of {total:,} are in. {_RESUME}") from None
+    if stale:
+        click.echo(
+            f"Warning: {stale:,} records have a category that this store lacks, and were kept without it. "
+            "Run 'tocsin upgrade', and then this command again.",
+            err=True,
+        )
     return counts
 
 

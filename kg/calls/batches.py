@@ -16,12 +16,15 @@ class Outcome:
     unchanged: int = 0
     #: The position of each refused item in the batch, and why it was refused.
     refused: list[dict[str, int | str]] = field(default_factory=list)
+    #: Records kept without their category, which `tocsin upgrade` would add to the store.
+    awaiting_upgrade: int = 0
 
     def __iadd__(self, other: "Outcome") -> "Outcome":
         self.added += other.added
         self.updated += other.updated
         self.unchanged += other.unchanged
         self.refused += other.refused
+        self.awaiting_upgrade += other.awaiting_upgrade
         return self
 
 

@@ -1,5 +1,6 @@
 """What callers send: a call, a correction, a transcript to analyse."""
 
+import hashlib
 from datetime import datetime
 from typing import Annotated, Any, Self
 
@@ -56,6 +57,7 @@ Identifier = Annotated[
 Text = Annotated[str, Field(max_length=MAX_TEXT), AfterValidator(_said)]
 Key = Annotated[Annotated[str, Field(max_length=100), AfterValidator(key_named)] | None, _Blank]
 Category = Annotated[Annotated[str, Field(max_length=200)] | None, _Blank]
+Dangers = Annotated[list[Annotated[str, Field(max_length=200)]], Field(max_length=100)] | None
 
 
 class Transcript(BaseModel):
@@ -76,6 +78,7 @@ class Call(Transcript):
         None, description="With no offset, it is in the calls_time_zone setting's zone."
     )
     closed: bool | None = Field(None, description="The call is over: no fallback key, and no review.")
+    dangers: Dangers = Field(None, description="Danger signs that a person adds to those read from the text.")
 
     @model_validator(mode="after")
     def _whole_position(self) -> Self:
@@ -93,6 +96,11 @@ class Call(Transcript):
             raise ValueError("the operator's key goes in operator_key")
         return self
 
+    def fingerprint(self) -> str:
+        """Tells whether an imported call has changed. Stores keep it, so it must not vary between versions."""
+        written = self.model_dump_json(exclude={"dangers"} if self.dangers is None else None)
+        return hashlib.sha256(written.encode()).hexdigest()[:32]
+
     def ignored(self) -> list[str]:
         """A warning for each member that means nothing here. An emergency is not turned away for one."""
         return [
@@ -101,7 +109,7 @@ class Call(Transcript):
 
 
 class Correction(BaseModel):
-    """A member that is left out stays as it is, and null removes a key or a category."""
+    """A member that is left out stays as it is, and null removes a key, a category or the danger signs."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -109,3 +117,6 @@ class Correction(BaseModel):
     category: Category = None
     reviewed: bool | None = Field(None, description="Takes the call off the review queue until it changes.")
     closed: bool | None = None
+    dangers: Dangers = Field(
+        None, description="All the call's danger signs. It settles any that was in doubt."
+    )

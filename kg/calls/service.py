@@ -1,7 +1,7 @@
 """`Calls`: a transcript in, an explained priority out."""
 
-import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,10 +10,12 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from kg.access import LOCAL, Caller, Role
 from kg.calls import state
 from kg.calls.batches import Outcome, write_what_passes
-from kg.calls.draft import Draft, personal_subjects
+from kg.calls.draft import Draft
+from kg.calls.erasure import past_subjects, personal_subjects
 from kg.calls.forms import Call, Correction
 from kg.calls.history.records import MOST_IN_A_BATCH, OpenDataRow, store_rows
 from kg.calls.language.analysis import Analysis
+from kg.calls.review import ReviewQueue
 from kg.calls.terms import KEYS, emergency
 from kg.engine import Engine
 from kg.errors import BadInput, NotFound, PastLimit
@@ -27,8 +29,8 @@ from kg.settings import (
 )
 from kg.store.change import Change
 from kg.store.view import View
-from kg.terms import literal
-from kg.vocab import DCTERMS, ECU, PERSONAL, UNNAMED
+from kg.terms import literal, text_of
+from kg.vocab import DCTERMS, ECU, PERSONAL, TYPE, UNNAMED
 
 if TYPE_CHECKING:
     from kg.calls.language.analyser import Analyser
@@ -39,6 +41,7 @@ _PRETRAINED = CALLS_EMBEDDING_MODEL, CALLS_ZERO_SHOT_MODEL, CALLS_ENTITY_MODEL
 class Calls:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
+        self._queue = ReviewQueue(engine)
         try:
             self._zone = ZoneInfo(engine.settings[CALLS_TIME_ZONE])
         except (ValueError, OSError, ZoneInfoNotFoundError):
@@ -54,11 +57,15 @@ class Calls:
         return configured_analyser(self._engine)
 
     def analyse(self, text: str) -> dict[str, Any]:
-        """A transcript's category, people, places and deciding words. Nothing is stored."""
+        """A transcript's category, danger signs, people, places and deciding words. Nothing is stored."""
         analysis = self._analyser.analyse(text)
-        return {"category": analysis.category, "confidence": analysis.confidence} | state.quoted(
-            text, analysis
-        )
+        found = {
+            "category": analysis.category,
+            "confidence": analysis.confidence,
+            "dangers": analysis.signs("danger"),
+            "possible_dangers": analysis.signs("doubt"),
+        }
+        return found | state.quoted(text, analysis, found)
 
     def post(self, call: Call, *, caller: Caller = LOCAL, dry_run: bool = False) -> dict[str, Any]:
         """Stores a call, or updates the one with its id. The answer quotes only the text that was sent."""
@@ -69,10 +76,8 @@ class Calls:
             new = not view.has(subject, DCTERMS.created) and not view.has(subject, ECU.confianza)
             time = call.time or (datetime.now(self._zone).replace(microsecond=0) if new else None)
             draft = Draft(view)
-            draft.record(self._at(call, time), analysis)
-            if dry_run and not caller.sees(PERSONAL):
-                # A review that survived would confirm a guess at the stored transcript, and so at its names.
-                draft.reopen_review(subject)
+            # A review that survived a preview would confirm a guess at the stored transcript and its names.
+            draft.record(self._at(call, time), analysis, as_new_text=dry_run and not caller.sees(PERSONAL))
             return draft.change()
 
         receipt = self._engine.write(
@@ -84,14 +89,14 @@ class Calls:
             inspect=lambda trial: state.summary(trial.after, subject),
         )
         written = {"commit": receipt.commit, "warnings": [*call.ignored(), *receipt.warnings]}
-        return dict(receipt.inspection) | state.quoted(call.text, analysis) | written
+        return dict(receipt.inspection) | state.quoted(call.text, analysis, receipt.inspection) | written
 
     def load(self, calls: Sequence[Call], *, caller: Caller = LOCAL) -> Outcome:
         """Stores past calls as one commit. Loading them again undoes no correction and no erasure."""
         caller.require(Role.OPERATOR, "Loading calls")
         if len({call.id for call in calls}) < len(calls):
             raise BadInput("An id may appear only once in a batch.")
-        prints = {call.id: hashlib.sha256(call.model_dump_json().encode()).hexdigest()[:32] for call in calls}
+        prints = {call.id: call.fingerprint() for call in calls}
         with self._engine.read() as view:
             fresh = [call for call in calls if not _loaded(view, call, prints[call.id])]
         analyses = {call.id: self._analyser.analyse(call.text) for call in fresh}
@@ -104,15 +109,7 @@ class Calls:
 
     def read(self, identifier: str, *, caller: Caller = LOCAL) -> dict[str, Any]:
         with self._engine.read() as view:
-            subject = _existing(view, identifier)
-            call = state.details(view, subject, caller)
-            program = self._engine.program
-            call["reason"]["rules"] = [
-                {"key": key, **proof["rule"]}
-                for key in call["rule_keys"]
-                if (proof := explain(view, program, (subject, ECU.tieneClave, KEYS[key]), caller)).get("rule")
-            ]
-            return call
+            return self._explained(view, _existing(view, identifier), caller)
 
     def correct(self, identifier: str, correction: Correction, *, caller: Caller = LOCAL) -> dict[str, Any]:
         def plan(view: View) -> Change:
@@ -129,11 +126,21 @@ class Calls:
         return dict(receipt.inspection) | {"commit": receipt.commit, "warnings": receipt.warnings}
 
     def erase(self, identifier: str, *, caller: Caller = LOCAL) -> dict[str, Any]:
-        """Removes the transcript, names and unlisted places from the store and its history, for good."""
+        """Removes the transcript, names and unlisted places from the store and its history, for good.
+
+        The call may since have been deleted or reverted.
+        """
         caller.require(Role.ADMIN, "Erasing personal data")
+        subject = emergency(identifier)
         with self._engine.read() as view:
-            subject = _existing(view, identifier)
-            subjects = personal_subjects(view, subject)
+            live = view.has(subject, TYPE)
+            subjects = (
+                personal_subjects(view, subject) if live else past_subjects(self._engine.log, view, subject)
+            )
+            if subjects is None:
+                raise NotFound(
+                    f"Neither the store nor its history has a call with the id {identifier[:200]}."
+                )
             marked = view.has(subject, ECU.datosBorrados)
         now = literal(datetime.now(self._zone).replace(microsecond=0))
         receipt = self._engine.erase(
@@ -143,13 +150,57 @@ class Calls:
             message=f"Erase the personal data of call {identifier}",
             change=Change(add=[] if marked else [(subject, ECU.datosBorrados, now, UNNAMED)]),
         )
-        return self.read(identifier, caller=caller) | {"commit": receipt.commit, "warnings": receipt.warnings}
-
-    def review_queue(self, limit: int = 50, offset: int = 0) -> dict[str, Any]:
-        """The open calls that need a person's eye, most severe first."""
         with self._engine.read() as view:
-            total, page = state.review_queue(view, limit, offset)
-            return {"total": total, "calls": [state.summary(view, subject) for subject in page]}
+            call = self._explained(view, subject, caller)
+        return call | {"id": identifier, "commit": receipt.commit, "warnings": receipt.warnings}
+
+    def review_queue(self, limit: int = 50, offset: int = 0, *, caller: Caller = LOCAL) -> dict[str, Any]:
+        """The open calls that need a person's eye, most severe first, each with the words of its danger signs."""
+        with self._engine.read() as view:
+            total, page = self._queue.page(view, limit, offset)
+            calls = [state.summary(view, subject) for subject in page]
+            for subject, call in zip(page, calls, strict=True):
+                has_signs = call["dangers"] or call["possible_dangers"]
+                call["danger_words"] = (
+                    state.details(view, subject, caller)["danger_words"] if has_signs else []
+                )
+            return {"total": total, "calls": calls}
+
+    def reread(self) -> Callable[[View], Change]:
+        """Looks for danger signs in the open calls that were recorded without them.
+
+        The reading is done here, off the write path. The plan that is returned adds what was found.
+        """
+        with self._engine.read() as view:
+            unread = {
+                subject: transcript
+                for subject, _, transcript, _ in view.within(PERSONAL).quads(None, ECU.transcripcion)
+                if _is_unread(view, subject)
+            }
+        analyses = {subject: self._analyser.analyse(text_of(text)) for subject, text in unread.items()}
+
+        def plan(view: View) -> Change:
+            draft = Draft(view)
+            for subject, transcript in unread.items():
+                stored = state.stored_analysis(view, subject)
+                if (
+                    stored
+                    and _is_unread(view, subject)
+                    and view.within(PERSONAL).has(subject, None, transcript)
+                ):
+                    draft.add_signs(subject, stored, analyses[subject])
+            return replace(draft.change(), warnings=[])
+
+        return plan
+
+    def _explained(self, view: View, subject: str, caller: Caller) -> dict[str, Any]:
+        call, program = state.details(view, subject, caller), self._engine.program
+        call["reason"]["rules"] = [
+            {"key": key, **proof["rule"]}
+            for key in call["rule_keys"]
+            if (proof := explain(view, program, (subject, ECU.tieneClave, KEYS[key]), caller)).get("rule")
+        ]
+        return call
 
     def _load(
         self, calls: Sequence[Call], analyses: dict[str, Analysis], prints: dict[str, str], caller: Caller
@@ -174,9 +225,17 @@ class Calls:
 
 def _existing(view: View, identifier: str) -> str:
     subject = emergency(identifier)
-    if not view.has(subject):
+    # Erasing a deleted call leaves a mark, which keeps an import from bringing the data back.
+    if not view.about(subject).keys() - {ECU.datosBorrados}:
         raise NotFound(f"There is no call with the id {identifier[:200]}.")
     return subject
+
+
+def _is_unread(view: View, subject: str) -> bool:
+    if not view.has(subject, TYPE) or view.has(subject, TYPE, ECU.RegistroCerrado):
+        return False
+    stored = state.stored_analysis(view, subject)
+    return stored is not None and not state.has_read_signs(stored)
 
 
 def _loaded(view: View, call: Call, fingerprint: str) -> bool:

@@ -1,6 +1,5 @@
-"""Reads a call as the graph now has it: category, keys, the reason for them, and the review queue."""
+"""Reads a call as the graph now has it: category, danger signs, keys and the reason for them."""
 
-import heapq
 import re
 from datetime import UTC, datetime
 from typing import Any
@@ -9,7 +8,7 @@ import msgspec
 
 from kg.access import Caller
 from kg.calls.language.analysis import Analysis
-from kg.calls.terms import KEY_NAMES, severity
+from kg.calls.terms import KEY_NAMES, knows_danger_signs, severity
 from kg.store.view import View
 from kg.terms import canonical, literal, local_name, text_of
 from kg.vocab import DCTERMS, ECU, GEO, PERSONAL, RDFS, TYPE
@@ -29,7 +28,7 @@ def summary(view: View, subject: str) -> dict[str, Any]:
     operator_key, key = (next(iter(_keys(about, p)), None) for p in (ECU.claveOperador, ECU.claveEfectiva))
     geometry = _first(about, GEO.hasGeometry)
     point = _POINT.search(_text(view.about(geometry), GEO.asWKT) or "") if geometry else None
-    return {
+    call = {
         "id": _text(about, DCTERMS.identifier),
         "iri": text_of(subject),
         "category": category and local_name(category),
@@ -40,9 +39,11 @@ def summary(view: View, subject: str) -> dict[str, Any]:
         "places": _labels(view, about, ECU.tieneUbicacion, RDFS.label),
         "rule_keys": rule_keys,
         "operator_key": operator_key,
-        "key": key,
-        "needs_review": _holds(about, ECU.requiereRevision),
-        "reason": _reason(category, rule_keys, operator_key, key),
+        "key": "roja" if is_unrated(about) else key,
+        "dangers": _names(about, ECU.tienePeligro),
+        "possible_dangers": _names(about, ECU.posiblePeligro),
+        "services": _names(about, ECU.requiereServicio),
+        "needs_review": needs_review(view, about),
         "reviewed": _holds(about, ECU.revisada),
         "closed": ECU.RegistroCerrado in about.get(TYPE, ()),
         "time": _text(about, DCTERMS.created),
@@ -50,19 +51,20 @@ def summary(view: View, subject: str) -> dict[str, Any]:
         "lon": point and float(point[1]),
         "erased": _text(about, ECU.datosBorrados),
     }
+    return call | {"reason": _reason(about, call)}
 
 
 def details(view: View, subject: str, caller: Caller) -> dict[str, Any]:
     """The summary, with the transcript and what quotes it for a caller who has the grant."""
     found = summary(view, subject)
-    found.update(text=None, spans=[], deciding_words=[], candidates=[])
+    found.update(text=None, spans=[], danger_words=[], deciding_words=[], candidates=[])
     if not caller.sees(PERSONAL):
         return found
     about, everything = view.about(subject), view.unrestricted()
     personal = view.within(PERSONAL).about(subject)
     found["text"] = text = _text(personal, ECU.transcripcion)
-    if text and (analysis := _analysis(personal)):
-        found |= quoted(text, analysis)
+    if text and (analysis := stored_analysis(view, subject)):
+        found |= quoted(text, analysis, found)
     # The graph has the last word, since an update may have corrected a name.
     for member, link, naming in [
         ("persons", ECU.involucraPersona, ECU.nombrePersona),
@@ -72,38 +74,75 @@ def details(view: View, subject: str, caller: Caller) -> dict[str, Any]:
     return found
 
 
-def quoted(text: str, analysis: Analysis) -> dict[str, Any]:
-    """The members of an answer that quote the transcript."""
-    spans = [msgspec.to_builtins(p) | {"text": text[p.start : p.end]} for p in analysis.passages]
+def quoted(text: str, analysis: Analysis, call: dict[str, Any]) -> dict[str, Any]:
+    """The members of an answer that quote the transcript. A sign that the call no longer has is left out."""
+    kinds = dict.fromkeys(call["possible_dangers"], "doubt") | dict.fromkeys(call["dangers"], "danger")
+    spans = [
+        msgspec.to_builtins(p) | {"kind": kinds[p.sign] if p.sign else p.kind, "text": text[p.start : p.end]}
+        for p in analysis.passages
+        if not p.sign or p.sign in kinds
+    ]
     cues = sorted((span for span in spans if span["kind"] == "cue"), key=lambda span: -span.get("weight", 0))
     return {
         "persons": analysis.names("person", text),
         "places": analysis.names("place", text),
+        "danger_words": [span["text"] for span in spans if "sign" in span],
         "deciding_words": [span["text"] for span in cues],
         "spans": spans,
         "candidates": [{"category": name, "confidence": chance} for name, chance in analysis.candidates],
     }
 
 
-def review_queue(view: View, limit: int, offset: int) -> tuple[int, list[str]]:
-    """How many open calls await review, and one page of them.
-
-    The most severe key that anyone gave a call places it, so a red call that an operator rated green
-    is near the top. Among equals, the one that has waited longest is first.
-    """
-    ranked = []
-    for subject in view.subjects(ECU.requiereRevision, _TRUE):
-        about = view.about(subject)
-        if not _holds(about, ECU.revisada) and ECU.RegistroCerrado not in about.get(TYPE, ()):
-            keys = _keys(about, ECU.claveEfectiva) + _keys(about, ECU.tieneClave)
-            ranked.append((min(map(severity, keys), default=0), _moment(about), subject))
-    return len(ranked), [subject for *_, subject in heapq.nsmallest(offset + limit, ranked)[offset:]]
+def stored_analysis(view: View, subject: str) -> Analysis | None:
+    stored = view.within(PERSONAL).value(subject, ECU.analisis)
+    try:
+        return msgspec.json.decode(text_of(stored), type=Analysis) if stored else None
+    except msgspec.DecodeError:
+        return None
 
 
-def _reason(
-    category: str | None, rule_keys: list[str], operator_key: str | None, key: str | None
-) -> dict[str, Any]:
-    if operator_key:
+def has_read_signs(analysis: Analysis | None) -> bool:
+    return analysis is not None and analysis.risk is not None
+
+
+def is_unrated(about: About) -> bool:
+    """An open emergency that the rules left with no effective key. It counts as red, and needs review."""
+    kinds = about.get(TYPE, ())
+    return (
+        ECU.Emergencia in kinds and ECU.RegistroCerrado not in kinds and not _keys(about, ECU.claveEfectiva)
+    )
+
+
+def needs_review(view: View, about: About) -> bool:
+    """The rules decide, except where they are broken or older than the danger signs."""
+    shows_sign = ECU.tienePeligro in about or ECU.posiblePeligro in about
+    return (
+        _holds(about, ECU.requiereRevision)
+        or is_unrated(about)
+        or (shows_sign and not knows_danger_signs(view))
+    )
+
+
+def awaits_review(view: View, about: About) -> bool:
+    closed = ECU.RegistroCerrado in about.get(TYPE, ())
+    return needs_review(view, about) and not closed and not _holds(about, ECU.revisada)
+
+
+def urgency(about: About) -> tuple[int, float]:
+    """Sorts the most severe key that anyone gave first, and then the longest wait. A danger sign counts as red."""
+    if is_unrated(about) or ECU.tienePeligro in about or ECU.posiblePeligro in about:
+        return 0, _moment(about)
+    keys = _keys(about, ECU.claveEfectiva) + _keys(about, ECU.tieneClave)
+    return min(map(severity, keys), default=0), _moment(about)
+
+
+def _reason(about: About, call: dict[str, Any]) -> dict[str, Any]:
+    category, rule_keys, operator_key, key = (
+        call[name] for name in ("category", "rule_keys", "operator_key", "key")
+    )
+    if is_unrated(about):
+        basis, text = "fallback", "The rules give this emergency no key to act on, so it is treated as roja."
+    elif operator_key:
         basis, text = "operator", f"An operator set {operator_key}."
         if rule_keys and severity(rule_keys[0]) < severity(operator_key):
             text += f" A rule gives {rule_keys[0]}, which is more severe."
@@ -114,8 +153,12 @@ def _reason(
         )
     else:
         basis = "fallback" if key else "none"
-        cause = f"No rule covers this {local_name(category)}" if category else "The category is not known"
+        cause = f"No rule covers this {category}" if category else "The category is not known"
         text = f"{cause} and no operator has set a key" + (f", so it is {key}." if key else ".")
+    if call["dangers"]:
+        text += f" A life is at risk: {', '.join(call['dangers'])}."
+    if call["possible_dangers"]:
+        text += f" A life may be at risk: {', '.join(call['possible_dangers'])}."
     return {"basis": basis, "text": text}
 
 
@@ -125,11 +168,8 @@ def _labels(view: View, about: About, link: str, naming: str, caller: Caller | N
     return list(dict.fromkeys(text_of(o) for _, _, o, graph in quads if not caller or caller.sees(graph)))
 
 
-def _analysis(personal: About) -> Analysis | None:
-    try:
-        return msgspec.json.decode(_text(personal, ECU.analisis) or "", type=Analysis)
-    except msgspec.DecodeError:
-        return None
+def _names(about: About, predicate: str) -> list[str]:
+    return sorted(map(local_name, about.get(predicate, ())))
 
 
 def _keys(about: About, predicate: str) -> list[str]:

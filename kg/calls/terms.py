@@ -1,9 +1,12 @@
-"""Keys, categories and emergencies: from the names that people type to terms, and back."""
+"""Keys, categories, danger signs and emergencies: from the names that people type to terms, and back."""
 
+from functools import cache
 from urllib.parse import quote
 
+from kg.bundled import folder
 from kg.calls.language.words import plain
 from kg.errors import Refused
+from kg.formats.rdf import read_rdf
 from kg.store.view import View
 from kg.terms import iri, local_name, text_of
 from kg.vocab import ECU, HOME, RDFS, SKOS, TYPE
@@ -39,12 +42,20 @@ def severity(key: str) -> int:
     return list(KEYS).index(key)
 
 
-class Categories:
-    """The categories that a store declares, by IRI, local name or label."""
+@cache
+def bundled_names(kind: str) -> frozenset[str]:
+    """The categories or danger signs that this version ships, which an older store may not declare."""
+    module = read_rdf((folder("ontology") / "ecu911.ttl").read_bytes(), "text/turtle")
+    return frozenset(local_name(s) for s, p, o, _ in module if (p, o) == (TYPE, kind))
 
-    def __init__(self, view: View) -> None:
+
+class _Declared:
+    """The individuals of one class that a store declares, by IRI, local name or label."""
+
+    def __init__(self, view: View, kind: str, noun: str) -> None:
         self._view = view
-        self._declared = list(view.asserted().subjects(TYPE, ECU.Categoria))
+        self._noun = noun
+        self._declared = list(view.asserted().subjects(TYPE, kind))
         self._named = {_squeeze(local_name(term)): term for term in self._declared}
 
     def find(self, name: str) -> str | None:
@@ -63,7 +74,29 @@ class Categories:
             return term
         known = ", ".join(sorted(map(local_name, self._declared))) or "none"
         # The name is not quoted: in a file whose columns have slipped, it could be anything.
-        raise Refused(f"The category is not one that the ontology declares. It declares {known}.")
+        raise Refused(f"The {self._noun} is not one that the ontology declares. It declares {known}.")
+
+
+class Categories(_Declared):
+    def __init__(self, view: View) -> None:
+        super().__init__(view, ECU.Categoria, "category")
+
+    def awaits_upgrade(self, name: str) -> bool:
+        return not self.find(name) and name in bundled_names(ECU.Categoria)
+
+
+class DangerSigns(_Declared):
+    """A store that knows nothing of danger signs takes the bundled ones, so that none is lost."""
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view, ECU.Peligro, "danger sign")
+        if not knows_danger_signs(view):
+            self._declared = [ECU[name] for name in bundled_names(ECU.Peligro)]
+            self._named = {local_name(term): term for term in self._declared}
+
+
+def knows_danger_signs(view: View) -> bool:
+    return view.has(ECU.Peligro, TYPE)
 
 
 def _squeeze(text: str) -> str:

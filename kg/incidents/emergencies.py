@@ -123,6 +123,7 @@ class Emergencies:
         about, code = incident.about, incident.code
         building, post = first(about, INC.inBuilding), first(about, INC.commandPost)
         category, key = first(about, ECU.tieneCategoria), first(about, ECU.claveEfectiva)
+        closed = ECU.RegistroCerrado in about[TYPE]
         post_position = position_of(view, post) if post else None
         kind = code_labels(view, code, self._engine.settings[RADIO_CODE_AGENCY]) if code else {}
         places = [view.value(place, RDFS.label) for place in about.get(ECU.tieneUbicacion, [])]
@@ -133,11 +134,12 @@ class Emergencies:
             **incident.position.seen_from(None),
             "started": incident.started,
             "kind": kind or (labels(view.about(category), RDFS.label) if category else {}),
-            "key": key and local_name(key).removeprefix("clave").lower(),
+            # An open emergency that broken rules leave with no key counts as red.
+            "key": local_name(key).removeprefix("clave").lower() if key else None if closed else "roja",
             "places": [plain(place) for place in places if place],
             "building": building and feature_ids("building").of(building),
             "command_post": post_position.seen_from(None) if post_position else None,
-            "closed": ECU.RegistroCerrado in about[TYPE],
+            "closed": closed,
         }
 
     def _incident(self, view: View, subject: str) -> Incident | None:

@@ -26,7 +26,7 @@ class Page(BaseModel):
 
 @route("POST", "/api/v1/calls", Role.OPERATOR, status=201)
 def record_call(context: Context, body: Call) -> dict[str, Any]:
-    """Record a call, or update the one with this id, and get its category, people, places and key."""
+    """Record a call, or update the one with this id, and get its category, danger signs, key and services."""
     return context.graph.calls.post(body, caller=context.caller)
 
 
@@ -38,7 +38,7 @@ def preview_call(context: Context, body: Call) -> dict[str, Any]:
 
 @route("POST", "/api/v1/calls/analyse", Role.READER)
 def analyse_call(context: Context, body: Transcript) -> dict[str, Any]:
-    """Find a transcript's category, people, places and deciding words. Nothing is stored."""
+    """Find a transcript's category, danger signs, people and places. Nothing is stored."""
     return context.graph.calls.analyse(body.text)
 
 
@@ -62,17 +62,20 @@ def read_call(context: Context, id: str) -> dict[str, Any]:
 
 @route("PATCH", "/api/v1/calls/<path:id>", Role.OPERATOR)
 def correct_call(context: Context, id: str, body: Correction) -> dict[str, Any]:
-    """Correct a call's category, set its key, or mark it as reviewed or closed."""
+    """Correct a call's category or danger signs, set its key, or mark it as reviewed or closed."""
     return context.graph.calls.correct(id, body, caller=context.caller)
 
 
 @route("DELETE", "/api/v1/calls/<path:id>/personal-data", Role.ADMIN)
 def erase_call(context: Context, id: str) -> dict[str, Any]:
-    """Erase a call's transcript and names from the store, its history and its files. Its keys stay."""
+    """Erase a call's transcript and names from the store, its history and its files. Its keys stay.
+
+    It works on a call that has been deleted or reverted too.
+    """
     return context.graph.calls.erase(id, caller=context.caller)
 
 
 @route("GET", "/api/v1/review-queue", Role.READER)
 def review_queue(context: Context, query: Page) -> dict[str, Any]:
     """List the open calls that need review, most severe first and then oldest first."""
-    return context.graph.calls.review_queue(query.limit, query.offset)
+    return context.graph.calls.review_queue(query.limit, query.offset, caller=context.caller)

@@ -62,7 +62,10 @@ def store_rows(engine: Engine, rows: Sequence[OpenDataRow], caller: Caller) -> O
         for row in rows:
             place_names = row.province, row.canton, row.parish_code, row.parish
             name = identity(row.date.isoformat(), *place_names, row.service, row.subtype)
-            category = [categories.require(row.category)] if row.category else []
+            # A store that is older than the row's category keeps the record, and any category that it has.
+            too_new = bool(row.category and categories.awaits_upgrade(row.category))
+            category = [categories.require(row.category)] if row.category and not too_new else []
+            outcome.awaiting_upgrade += row.count * too_new
             facts = [(TYPE, ECU.RegistroCerrado), (DCTERMS.created, literal(row.date))]
             for link, node, description in _shared_nodes(row):
                 facts.append((link, node))
@@ -75,7 +78,7 @@ def store_rows(engine: Engine, rows: Sequence[OpenDataRow], caller: Caller) -> O
                 if not known:
                     outcome.added += 1
                     add += [(record, p, o, UNNAMED) for p, o in facts]
-                elif known.get(ECU.tieneCategoria, []) != category:
+                elif known.get(ECU.tieneCategoria, []) != category and not too_new:
                     outcome.updated += 1
                     remove += view.quads(record, ECU.tieneCategoria)
                 else:
