@@ -187,6 +187,33 @@ def test_a_transcript_gets_its_marks_and_its_key_before_it_is_recorded(server, v
     assert fits(page)
 
 
+def test_danger_signs_show_with_their_words_and_an_operator_settles_a_doubt(server, visit):
+    page = visit(server, "/calls", viewport=UPRIGHT_TABLET)
+    transcript = page.get_by_role("textbox", name="Transcript")
+    transcript.fill("nos asaltaron en la avenida loja y mi esposo no respira")
+    expect(page.locator(".marked mark.danger")).to_contain_text("no respira")
+    expect(page.locator(".verdict")).to_contain_text(re.compile("Red.*Health services"))
+    expect(page.locator(".notice.bad")).to_contain_text(re.compile("Not breathing.*no respira"))
+    transcript.fill(
+        "Alertante: hubo una pelea en la calle larga ya se fueron\nOperador: respira\nAlertante: no se"
+    )
+    page.get_by_label("Call id").fill("doubt")
+    button(page, "Record the call").click()
+    expect(page.locator("[data-call='doubt']")).to_contain_text("Not breathing? respira — no se")
+    page.get_by_role("checkbox", name="Not breathing").check()
+    page.get_by_text("Add a sign").click()
+    page.get_by_role("checkbox", name="Heavy bleeding").check()
+    assert fits(page)
+    button(page, "Mark as reviewed, and go on").click()
+    expect(page.locator("[data-call='doubt']")).to_have_count(0)
+    call = server.get("/api/v1/calls/doubt").json()
+    assert (call["dangers"], call["possible_dangers"], call["key"]) == (
+        ["hemorragia", "norespira"],
+        [],
+        "roja",
+    )
+
+
 def test_an_operator_corrects_the_queue_most_severe_first(server, visit):
     waiting = [call["id"] for call in server.get("/api/v1/review-queue").json()["calls"]]
     page = visit(server, "/calls", token=token(server, "desk", "operator"), lang="es")

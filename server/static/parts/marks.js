@@ -22,11 +22,14 @@ function marked(text, stretches) {
 }
 
 export function markedTranscript(text, spans) {
-  const stretches = spans.map(({ start, end, kind }) => ({ start, end, class: kind, title: t(`span.${kind}`) }));
+  // The words of a danger sign show whole, whatever else lies under them.
+  const signs = spans.filter(({ sign }) => sign);
+  const visible = spans.filter(({ sign, start, end }) => sign || !signs.some((other) => start < other.end && other.start < end));
+  const stretches = visible.map(({ start, end, kind }) => ({ start, end, class: kind, title: t(`span.${kind}`) }));
   return h("p.marked", { lang: "es" }, marked(text, stretches));
 }
 
 export const transcriptLegend = () =>
-  h(".row.legend", ["person", "place", "cue"].map((kind) => h("mark", { class: kind }, t(`span.${kind}`))));
+  h(".row.legend", ["danger", "doubt", "person", "place", "cue"].map((kind) => h("mark", { class: kind }, t(`span.${kind}`))));
 
 export const outcomeBadge = (outcome) => badge(t(`outcome.${outcome}`), OUTCOME_TONES[outcome]);

@@ -15,7 +15,7 @@ function newIdentifier() {
   return `${new Date().toISOString().slice(0, 10).replaceAll("-", "")}-${chance.toString(36)}`;
 }
 
-export function intake(categories, onRecorded) {
+export function intake(categories, dangers, onRecorded) {
   const transcript = h("textarea", { name: "text", rows: 3, required: true, lang: "es", spellcheck: "false", placeholder: t("calls.transcript.hint") });
   const reading = h(".reading.stack", { "aria-live": "polite" });
   // It lasts until the call is stored, so that a second attempt cannot record it twice.
@@ -35,7 +35,8 @@ export function intake(categories, onRecorded) {
     return [
       markedTranscript(call.text, seen.spans),
       transcriptLegend(),
-      h(".verdict", keyBadge(seen.key), h(".grow", h("strong", categories.label(seen.category)), basis && h("small.muted", ` · ${basis}`), h("p", reason(seen)))),
+      h(".verdict", keyBadge(seen.key), h(".grow", h("strong", categories.label(seen.category)), basis && h("small.muted", ` · ${basis}`), h("p", reason(seen)), seen.services.length > 0 && h("p", `${t("calls.services")}: ${dangers.services(seen)}`))),
+      dangers.notices(seen),
     ];
   }
 

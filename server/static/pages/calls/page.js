@@ -7,15 +7,16 @@ import { t } from "../../shell/strings.js";
 import { button, load, pageHeader, toast } from "../../shell/widgets.js";
 import { callView } from "./call.js";
 import { readCategories } from "./categories.js";
+import { readDangers } from "./dangers.js";
 import { intake } from "./intake.js";
 import { reviewQueue } from "./queue.js";
 
 export default async (main) => {
-  const categories = await readCategories();
+  const [categories, dangers] = await Promise.all([readCategories(), readDangers()]);
   const desk = h("section.card.desk", { tabindex: -1 });
-  const queue = reviewQueue(categories, (id) => open(id));
+  const queue = reviewQueue(categories, dangers, (id) => open(id));
   // One form is kept, so that a look at the queue does not lose a transcript.
-  const newCall = intake(categories, (call) => {
+  const newCall = intake(categories, dangers, (call) => {
     toast(t("calls.recorded", { id: call.id }));
     queue.refresh();
     open(call.id, call);
@@ -35,7 +36,7 @@ export default async (main) => {
 
   async function open(id, known) {
     select(id);
-    await load(desk, async () => callView(known ?? (await api.get(path`/api/v1/calls/${id}`)), categories, corrected));
+    await load(desk, async () => callView(known ?? (await api.get(path`/api/v1/calls/${id}`)), categories, dangers, corrected));
     desk.focus({ preventScroll: true });
     if (desk.getBoundingClientRect().top < 0) desk.scrollIntoView();
   }

@@ -6,12 +6,13 @@ import { api } from "../../shell/api.js";
 import { fill, h } from "../../shell/dom.js";
 import { number, t } from "../../shell/strings.js";
 import { badge, button, card, emptyState, errorNotice, keyBadge, loadingState } from "../../shell/widgets.js";
+import { quoted } from "./dangers.js";
 
 const PAGE = 50;
 const MOST = 1000;
 const REFRESH_MS = 10000;
 
-export function reviewQueue(categories, onOpen) {
+export function reviewQueue(categories, dangers, onOpen) {
   const [count, failure, body] = [h("span"), h(".form-failure"), h(".queue", loadingState())];
   let [limit, selected, turn] = [PAGE, null, 0];
 
@@ -22,6 +23,8 @@ export function reviewQueue(categories, onOpen) {
         "button",
         { type: "button", "data-call": call.id, onclick: () => onOpen(call.id) },
         h("span.row", keyBadge(call.key), h("strong.grow.clipped", categories.label(call.category)), h("small.muted.mono", call.id)),
+        call.dangers.length + call.possible_dangers.length > 0 &&
+          h("small.signs", h("strong", [...call.dangers.map(dangers.label), ...call.possible_dangers.map((code) => `${dangers.label(code)}?`)].join(", ")), call.danger_words.map((words) => [" ", quoted(words)])),
         h("small.row.muted", h("span.grow", overruled(call) ? [t("calls.ruleKeys"), " ", keyBadge(overruled(call))] : reason(call)), !Number.isNaN(Date.parse(call.time)) && timeAgo(call.time)),
       ),
     );
