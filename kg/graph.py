@@ -17,9 +17,8 @@ from kg.incidents.service import Incidents
 from kg.mappings.service import Mappings
 from kg.messaging.service import Messages
 from kg.modules.service import Modules
-from kg.seed import bundled_change
-from kg.store.change import Change
 from kg.translation.service import Translator
+from kg.upgrade.service import Upgrades, seed
 from kg.vocabulary import LiveVocabulary
 from kg.write.terms_guard import TermsGuard
 
@@ -43,11 +42,7 @@ class KnowledgeGraph(Engine):
         try:
             if self.log.record("store", "started") is None:
                 if not (empty or plain or self.commit):
-                    # Another node may be starting on the same log.
-                    self.write(
-                        lambda view: Change() if view.position.number else bundled_change(),
-                        message="Load the bundled modules, shapes and mappings",
-                    )
+                    seed(self)
                 self.log.put_record("store", "started", b"")
             self.vocabulary = LiveVocabulary(self)
             self.translator = Translator(self, self.vocabulary)
@@ -58,6 +53,7 @@ class KnowledgeGraph(Engine):
             self.mappings = Mappings(self, self.vocabulary)
             self.code_lists = CodeLists(self, self.vocabulary)
             self.browser = Browser(self, self.vocabulary)
+            self.upgrades = Upgrades(self, self.vocabulary, self.calls)
             self._install_guards()
             if demo:
                 demo_data.load(self)

@@ -1,5 +1,7 @@
 """The first commit of a new store: each bundled module, set of shapes and mapping table, in its own graph."""
 
+from pathlib import Path
+
 from kg.bundled import folder
 from kg.formats.rdf import read_rdf
 from kg.mappings.reading import read_sssom
@@ -9,13 +11,25 @@ from kg.terms import Quad
 from kg.vocab import OWL, TYPE
 
 
+def bundled_files() -> list[Path]:
+    return [*_modules(), *_tables()]
+
+
+def _modules() -> list[Path]:
+    return sorted([*folder("ontology").glob("*.ttl"), *folder("shapes").glob("*.ttl")])
+
+
+def _tables() -> list[Path]:
+    return sorted(folder("mappings").glob("*.sssom.tsv"))
+
+
 def bundled_change() -> Change:
     quads: list[Quad] = []
-    for path in sorted([*folder("ontology").glob("*.ttl"), *folder("shapes").glob("*.ttl")]):
+    for path in _modules():
         module = read_rdf(path.read_bytes(), "text/turtle", name=path.name)
         (name,) = (s for s, p, o, _ in module if (p, o) == (TYPE, OWL.Ontology))
         quads += [(s, p, o, name) for s, p, o, _ in module]
-    for path in sorted(folder("mappings").glob("*.sssom.tsv")):
+    for path in _tables():
         mappings = read_sssom(path.read_bytes(), path.name)
         assert mappings.iri, f"{path.name} has no mapping_set_id"
         sources = [*mappings.slots.get("subject_source", ()), *mappings.slots.get("object_source", ())]

@@ -28,6 +28,10 @@ from kg_server.gateway import Gateway
 
 _GRACE_SECONDS = 10
 _QUERY_GRACE_SECONDS = 2
+_UPGRADE_DUE = (
+    "Warning: this store's bundled modules come from another version, so it may lack rules, categories and "
+    "terms. See what would change with 'tocsin upgrade --dry-run', and then run 'tocsin upgrade'."
+)
 
 
 def serve(open_graph: Callable[[], KnowledgeGraph], host: str, port: int, settings: Settings) -> None:
@@ -75,6 +79,8 @@ def _start(open_graph: Callable[[], KnowledgeGraph], address: str, port: int) ->
                 f"First run: tocsin token create NAME --role admin --data {graph.folder.path}"
             )
         graph.followers.warm()
+        if graph.upgrades.is_due():
+            print(_UPGRADE_DUE, file=sys.stderr, flush=True)
         app = Application(graph)
     except TocsinError as error:
         print(f"Error: {error.detail}", file=sys.stderr)

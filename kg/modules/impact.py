@@ -26,7 +26,9 @@ LISTED = 200
 _KEYS = (ECU.claveEfectiva, ECU.tieneClave)
 
 
-def dry_run(engine: Engine, vocabulary: LiveVocabulary, plan: Plan, caller: Caller) -> Receipt:
+def dry_run(
+    engine: Engine, vocabulary: LiveVocabulary, plan: Plan, caller: Caller, composed: bool = False
+) -> Receipt:
     """The receipt's `inspection` is the impact. A refusal carries it as `impact`."""
     # Warm the cache first: everything inside `inspect` holds up other writers.
     vocabulary.current()
@@ -36,7 +38,7 @@ def dry_run(engine: Engine, vocabulary: LiveVocabulary, plan: Plan, caller: Call
             return _Seen(trial, before, vocabulary)
 
     try:
-        receipt = engine.write(plan, caller=caller, dry_run=True, inspect=inspect)
+        receipt = engine.write(plan, caller=caller, dry_run=True, inspect=inspect, composed=composed)
     except Refused as refusal:
         if seen := refusal.extra.pop("inspection", None):
             refusal.extra |= {"impact": seen.impact(), "warnings": seen.warnings}
