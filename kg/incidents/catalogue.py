@@ -84,19 +84,25 @@ def code_and_parents(code: str) -> list[str]:
 
 def code_labels(view: View, code: str, agency: str) -> dict[str, str]:
     for each, module in product(code_and_parents(code), _modules_of(view, agency)):
-        for term in module.subjects(SKOS.notation, literal(each)):
-            return labels(module.about(term), RDFS.label)
+        if senses := [
+            labels(module.about(t), RDFS.label) for t in module.subjects(SKOS.notation, literal(each))
+        ]:
+            # Where fire corps disagree on a code, it has several terms. All are shown, and none is picked.
+            languages = dict.fromkeys(lang for sense in senses for lang in sense)
+            return {lang: " / ".join(sense[lang] for sense in senses if lang in sense) for lang in languages}
     return {}
 
 
 def incident_codes(view: View, agency: str) -> dict[str, dict[str, str]]:
     codes = {
-        text_of(code): labels(module.about(term), RDFS.label)
+        text_of(code)
         for module in _modules_of(view, agency)
         for term, _, code, _ in module.quads(None, SKOS.notation)
         if _is_incident(view, term)
     }
-    return {code: codes[code] for code in sorted(codes, key=lambda code: (len(code), code))}
+    return {
+        code: code_labels(view, code, agency) for code in sorted(codes, key=lambda code: (len(code), code))
+    }
 
 
 def _is_incident(view: View, term: str) -> bool:

@@ -227,6 +227,18 @@ def test_the_situation_answers_the_radio(site):
     assert found["incident"]["command_post"] == site.at(0, -100)
 
 
+@pytest.mark.parametrize(
+    ("code", "status"),
+    [("6-3", "on-scene"), ("6-8", "available"), ("6-9", "leaving"), ("6-10", "in-station")],
+)
+def test_a_radio_code_gives_a_units_status(site, code, status):
+    assert site.unit("B-1", 500, 0, code)["status"] == status
+
+
+def test_a_code_that_corps_disagree_on_shows_every_sense(site):
+    assert site.patch(code="10-14").json()["kind"]["es"].count(" / ") == 1
+
+
 def test_a_unit_report_loses_nothing(site):
     site.unit("B-1", 500, 0, "en-route", driver="Conductor 7")
     odd = site.unit("B-1", 400, 0, "refuelling", speed=40)
