@@ -60,7 +60,7 @@ def queue(store, **options):
         ("chocaron en la avenida loja el chofer esta in consiente", "inconsciente"),
         ("chocaron en la avenida loja el chofer esta atrapdo", "atrapado"),
         ("chocaron en la calle sucre si respira espere no ya no respira", "norespira"),
-        ("mi mama no respira bien", "faltadeaire"),
+        ("mi bebe no respira bien", "faltadeaire"),
         ("NOS ROBARON Y MI PAPA NO RESPIRA", "norespira"),
         (FIGHT.format("¿Respira?", "no"), "norespira"),
         (FIGHT.format("el señor esta consciente", "no señorita"), "inconsciente"),
@@ -173,6 +173,11 @@ def test_finding_nothing_is_no_evidence_of_a_minor_call(store, text):
 def test_a_doubtful_place_lowers_no_key(store, words):
     call = preview(store, f"me asaltaron dos tipos {words} y ya se fueron")
     assert (call["places"], call["key"]) == ([], "roja")
+
+
+def test_a_signs_words_leave_the_place_to_be_seen(store):
+    shot, breathing = preview(store, SHOT)["danger_words"]
+    assert (shot, breathing.endswith("no respira")) == ("le dispararon", True)
 
 
 def test_why_names_the_sign(store):

@@ -78,7 +78,7 @@ class Analyser:
             Passage("cue", *span, round(weight, 2))
             for span, weight in evidence.deciding(labels.index(likeliest))
         ]
-        passages += danger_passages(reading, risk, signs, scores)
+        passages += danger_passages(reading, risk, signs, scores, names)
         return Analysis(
             likeliest if sure else None,
             _rounded(confidence),

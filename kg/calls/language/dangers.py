@@ -1,6 +1,6 @@
 """Decides from the models' scores and the lexicon which danger signs a call shows, and which it only suggests."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Literal
 
 import numpy as np
@@ -29,11 +29,15 @@ _STATED = 0.4
 _FIRST_SIGN = len(TAGS) - len(SIGNS)
 _VITAL = "norespira", "inconsciente", "hemorragia", "atrapado", "heridaporarma"
 _UNNAMED = "otropeligro"
+_JOINERS = frozenset(["y", "a", "al", "de", "del", "en", "con", "por", "que", "pero"])
+_ARTICLES = frozenset(["el", "la", "los", "las", "un", "una", "mi", "su"])
 _LONGEST = 12
 _SHORT = 3
 
 
-def danger_passages(reading: Reading, risk: float, signs: Array, scores: Scores) -> list[Passage]:
+def danger_passages(
+    reading: Reading, risk: float, signs: Array, scores: Scores, names: Container[int]
+) -> list[Passage]:
     """The words of each sign, from the whole call's probabilities and the network's logits.
 
     No score can silence a phrase that states a sign, or an "I don't know" to a question about one.
@@ -57,7 +61,7 @@ def danger_passages(reading: Reading, risk: float, signs: Array, scores: Scores)
         return []
 
     def passage(kind: Literal["danger", "doubt"], sign: str, words: Array) -> Passage:
-        first, last = _words_around(reading, words)
+        first, last = _words_around(reading, words, names)
         return Passage(kind, reading.words[first].start, reading.words[last].end, sign=sign)
 
     if strengths[likeliest] < _SHOWN and not alarms:
@@ -109,12 +113,18 @@ def _is_clear_answer(statement: Statement) -> bool:
     return statement.is_answer and statement.stance == Stance.STATED and statement.meaning in _VITAL
 
 
-def _words_around(reading: Reading, chances: Array) -> tuple[int, int]:
-    """The likeliest word with its likely neighbours. A short answer takes in the question that it answers."""
+def _words_around(reading: Reading, chances: Array, names: Container[int]) -> tuple[int, int]:
+    """The likeliest word with its likely neighbours, up to any word that starts at one of `names`.
+
+    A short answer takes in the question that it answers.
+    """
     first = last = int(chances.argmax())
     likely = chances >= chances[first] * 0.35
     start, end, question = next(bounds for bounds in _turn_bounds(reading) if first < bounds[1])
-    while first > start and likely[first - 1] and last - first < _LONGEST / 2:
+    named = [index for index in range(start, end) if reading.words[index].start in names]
+    earliest = max((index + 1 for index in named if index < first), default=start)
+    end = min((index for index in named if index > first), default=end)
+    while first > earliest and likely[first - 1] and last - first < _LONGEST / 2:
         first -= 1
     while last + 1 < end and likely[last + 1] and last - first < _LONGEST:
         last += 1
@@ -122,7 +132,12 @@ def _words_around(reading: Reading, chances: Array) -> tuple[int, int]:
         return max(question, start - _LONGEST), last
     # A word or two alone would tell the reader nothing.
     margin = 2 * (last - first + 1 < _SHORT)
-    return max(first - margin, start), min(last + margin, end - 1)
+    first, last = max(first - margin, earliest), min(last + margin, end - 1)
+    while first < last and reading.words[first].text in _JOINERS:
+        first += 1
+    while first < last and reading.words[last].text in _JOINERS | _ARTICLES:
+        last -= 1
+    return first, last
 
 
 def _turn_bounds(reading: Reading) -> Iterator[tuple[int, int, int]]:

@@ -29,7 +29,7 @@ export function markedTranscript(text, spans) {
   return h("p.marked", { lang: "es" }, marked(text, stretches));
 }
 
-export const transcriptLegend = () =>
-  h(".row.legend", ["danger", "doubt", "person", "place", "cue"].map((kind) => h("mark", { class: kind }, t(`span.${kind}`))));
+export const transcriptLegend = (spans = []) =>
+  h(".row.legend", [...new Set(spans.filter(({ sign }) => sign).map(({ kind }) => kind)), "person", "place", "cue"].map((kind) => h("mark", { class: kind }, t(`span.${kind}`))));
 
 export const outcomeBadge = (outcome) => badge(t(`outcome.${outcome}`), OUTCOME_TONES[outcome]);

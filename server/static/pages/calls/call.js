@@ -24,7 +24,7 @@ function verdict(call) {
 }
 
 function transcript({ text, spans, erased }) {
-  if (text) return h(".reading.stack", markedTranscript(text, spans), transcriptLegend());
+  if (text) return h(".reading.stack", markedTranscript(text, spans), transcriptLegend(spans));
   return notice("info", t(erased ? "calls.erased" : "calls.hidden"));
 }
 

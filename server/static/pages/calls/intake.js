@@ -5,7 +5,7 @@ import { markedTranscript, transcriptLegend } from "../../parts/marks.js";
 import { api } from "../../shell/api.js";
 import { fill, h } from "../../shell/dom.js";
 import { t } from "../../shell/strings.js";
-import { button, errorNotice, field, form, keyBadge } from "../../shell/widgets.js";
+import { button, errorNotice, field, form, keyBadge, notice } from "../../shell/widgets.js";
 import { categorySource, keyChoice } from "./categories.js";
 
 const PAUSE_MS = 350;
@@ -34,9 +34,10 @@ export function intake(categories, dangers, onRecorded) {
     const basis = seen.category ? categorySource(seen) : guesses && t("calls.closest", { guesses });
     return [
       markedTranscript(call.text, seen.spans),
-      transcriptLegend(),
+      transcriptLegend(seen.spans),
       h(".verdict", keyBadge(seen.key), h(".grow", h("strong", categories.label(seen.category)), basis && h("small.muted", ` · ${basis}`), h("p", reason(seen)), seen.services.length > 0 && h("p", `${t("calls.services")}: ${dangers.services(seen)}`))),
       dangers.notices(seen),
+      seen.warnings.map((warning) => notice("warn", warning)),
     ];
   }
 
