@@ -122,11 +122,14 @@ CODE_HEADS = in_any_language("code_heads")
 NAME_HEADS = in_any_language("name_heads")
 DETERMINERS = in_any_language("determiners")
 CODED = frozenset(tuple(phrase.split()) for code in LANGUAGES for phrase in _DATA[code].get("coded", ()))
+_INFLECTIONS = tuple({ending for language in LANGUAGES.values() for ending, _ in language.endings})
 _SPEAKERS = {word: [code for code, known in LANGUAGES.items() if word in known.grammar] for word in GRAMMAR}
 
 
 def dictionary_forms(word: str, lang: str) -> set[str]:
     """What the word may be a plural or feminine of, in that language, or in any if it is not one of ours."""
+    if not word.endswith(_INFLECTIONS):
+        return set()
     languages = [LANGUAGES[lang]] if lang in LANGUAGES else LANGUAGES.values()
     return {form for language in languages for form in _forms(word, language.endings)}
 

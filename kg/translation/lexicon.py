@@ -99,7 +99,10 @@ class Lexicon:
     def _may_start(self, typed: str) -> tuple[bool, bool]:
         """Whether a code, and whether a label, can start with this folded word. Most words start neither."""
         code = (
-            typed in self.codes or typed in self.code_parts or typed[:-1] in self.codes or typed[:1].isdigit()
+            typed in self.codes
+            or typed in self.code_parts
+            or (typed[-1:] == "s" and typed[:-1] in self.codes)
+            or (typed[:1].isdigit() and not typed.isdigit())
         )
         label = any(word in self.root.following for word, _ in self.fits(typed))
         return code or bool(self.long_codes_near(typed)), label
