@@ -244,7 +244,12 @@ class Wordings:
         for name in self._edition.others.whole.get(squeeze(typed), ()):
             other = name.term
             if other.module in heard and other.iri != term.iri:
-                is_alike = term.acronyms and self._senses.same_sense(term, other)
+                # A word's two senses share that word, so it takes more than one name to tell that they are one.
+                is_alike = (
+                    self._senses.same_sense(term, other)
+                    if term.acronyms
+                    else len(set(term.labels) & set(other.labels)) > 1
+                )
                 return None if is_alike else str(self._notes.explain(other, typed)) or other.label(self.lang)
         return None
 
