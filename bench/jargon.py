@@ -2,15 +2,17 @@
 
     python -m bench.jargon [MESSAGES.jsonl [WRONG.jsonl]] [--list]
 
+The messages of jargon.jsonl are invented and model-labelled, and the verdicts are a model's.
+
 A message is {"from", "to", "lang", "text", "jargon": [{"text", "meaning", "receiver_knows", "ambiguous"}],
 "plain": [look-alikes that must stay]}. Each piece of jargon is judged where it first stands:
 
 flagged     A term that needs review overlaps it.
 understood  Not flagged, and either `annotated` has a bracket for it, there or at an earlier mention of the same
             term, or it is recognised and the writer says that the receiver knows it. A wrong sense is not.
-wrong       Recognised in another sense than the writer's. Only reading can tell, so `--list` prints each
+wrong       Explained in another sense than the writer's. Only reading can tell, so `--list` prints each
             bracket beside the writer's meaning, and WRONG holds the verdicts: {"line", "input", "source"}.
-silent      All the rest, even if the receiver knows it.
+silent      All the rest, even if the receiver knows it, or if it is recognised in a wrong sense and gets no bracket.
 
 A flag is needless unless it is on jargon that the writer calls ambiguous, or that the receiver does not know.
 """
@@ -85,7 +87,7 @@ def judge(
         if any(term.outcome.needs_review for term in here):
             verdict = "flagged"
         elif any(term in mistaken for term in here):
-            verdict = "wrong"
+            verdict = "wrong" if told else "silent"
         else:
             verdict = "understood" if told or (here and item["receiver_knows"]) else "silent"
         counts.update(
@@ -140,7 +142,7 @@ def main() -> None:
     print(f"  flagged {total['flagged']}, in a wrong sense {total['wrong']}")
     print(f"Messages flagged: {share(total['flagged_messages'], total['messages'])}")
     print(f"Messages with a needless flag: {share(total['needless'], total['messages'])}")
-    print(f"Wrong terms put in: {total['wrong_terms'] if path else 'not read yet'}")
+    print(f"Terms read in a wrong sense: {total['wrong_terms'] if path else 'not read yet'}")
     print(f"Messages that lost text from annotated: {total['lost']}")
     print(f"Look-alikes changed in text: {total['plain_changed']}")
     if total["not_in_text"]:

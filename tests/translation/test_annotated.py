@@ -38,6 +38,8 @@ def test_the_receivers_terms_come_in_brackets(bundled):
         (HEALTH, "parking P0"),
         (HEALTH, "à ST Denis, place Henri IV"),
         ("police", "décès suspect"),
+        ("bomberos", "room 10-2, gate 6-3"),
+        ("bomberos", "sala 10-2"),
         ("police", "un individu très suspect"),
         ("bomberos", "patente UA-CD-12, RUT 12.345.678-9, pisos 6-7, en 6-8 minutos"),
     ],
