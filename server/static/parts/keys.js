@@ -11,9 +11,9 @@ export const overruled = ({ operator_key: key, rule_keys: [advised] }) =>
 export function reason(call) {
   if (overruled(call)) return t("reason.overruled", { key: t(`key.${overruled(call)}`).toLocaleLowerCase(lang) });
   if (call.reason.basis === "rule" && call.key === "roja" && call.dangers?.length) return t("reason.danger");
-  if (call.reason.basis === "rule" && call.possible_dangers?.length) return t("reason.doubt");
   if (call.reason.basis === "fallback") return t(call.category ? "reason.noRule" : "reason.noCategory");
   const deciding = call.reason.rules?.find(({ key }) => key === call.key);
   if (call.reason.basis === "rule" && deciding) return t("reason.named", { rule: deciding.name });
+  if (call.reason.basis === "rule" && call.possible_dangers?.length) return t("reason.doubt");
   return t(`reason.${call.reason.basis}`);
 }
