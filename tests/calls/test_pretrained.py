@@ -33,9 +33,9 @@ def test_embeddings(graph, tmp_path, public_data):
         figures = measure(configured_analyser(other).analyse, calls)
         # The built-in model knows no English, so only the embeddings can tell.
         english = "a big fire, the house is burning down, flames and smoke"
-        assert graph.calls.analyse(english)["category"] is None
+        assert graph.calls.analyse(english)["candidates"] == []
         assert other.calls.analyse(english)["candidates"][0]["category"] == "incendio"
-        assert other.calls.analyse(english)["confidence"] > 2 * graph.calls.analyse(english)["confidence"]
+        assert other.calls.analyse(english)["confidence"] > 0.5
     right, real = figures["right, of real emergencies"]
     assert right / real >= 0.85
 

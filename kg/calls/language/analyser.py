@@ -61,23 +61,15 @@ class Analyser:
         evidence, scores = Evidence(self.classifier, words), self.network.scores(reading, names)
         embedded = self.embedded(text) if self.embedded else None
 
-        labels, (own, network, other) = self.classifier.labels, _CATEGORY_SHARES
-        logits = own * evidence.scores + network * scores.categories
-        chances = softmax(np.asarray(logits + other * embedded.categories if embedded else logits))
-        ranked = [(labels[i], float(chances[i])) for i in np.argsort(-chances) if labels[i] != OTHER]
-        likeliest, confidence = ranked[0]
-        sure = confidence >= self.min_confidence and labels[int(chances.argmax())] != OTHER
-        sure = sure and self._understands(words)
+        ranked, sure = self._categories(evidence, scores, embedded, self._understands(words))
         if not sure and self.second_opinion and (opinion := self.second_opinion(text)):
-            sure, (likeliest, confidence) = True, opinion
-            ranked = [opinion, *(candidate for candidate in ranked if candidate[0] != likeliest)]
+            sure, ranked = True, [opinion, *(other for other in ranked if other[0] != opinion[0])]
+        likeliest, confidence = ranked[0] if ranked else (None, 0.0)
 
         risk, signs = self._risk(reading, scores, embedded)
         passages = [Passage("person" if kind == PERSON else "place", *span) for kind, span in mentions]
-        passages += [
-            Passage("cue", *span, round(weight, 2))
-            for span, weight in evidence.deciding(labels.index(likeliest))
-        ]
+        cues = evidence.deciding(self.classifier.labels.index(likeliest)) if likeliest else []
+        passages += [Passage("cue", *span, round(weight, 2)) for span, weight in cues]
         passages += danger_passages(reading, risk, signs, scores, names)
         return Analysis(
             likeliest if sure else None,
@@ -86,6 +78,25 @@ class Analyser:
             sorted(passages, key=lambda passage: passage.start),
             _rounded(risk),
         )
+
+    def _categories(
+        self, evidence: Evidence, scores: Scores, embedded: Embedded | None, understood: bool
+    ) -> tuple[list[tuple[str, float]], bool]:
+        """Each category with its probability, likeliest first, and whether that one can be given."""
+        labels, (own, network, other) = self.classifier.labels, _CATEGORY_SHARES
+        if understood:
+            logits = own * evidence.scores + network * scores.categories
+            logits = logits + other * embedded.categories if embedded else logits
+        elif embedded:
+            logits = embedded.categories
+        else:
+            # The built-in models take words that they do not know for a prank.
+            return [], False
+        chances = softmax(np.asarray(logits))
+        ranked = [(labels[i], float(chances[i])) for i in np.argsort(-chances) if labels[i] != OTHER]
+        return ranked, understood and ranked[0][1] >= self.min_confidence and labels[
+            chances.argmax()
+        ] != OTHER
 
     def _mentions(self, text: str, words: Sequence[Word]) -> list[Mention]:
         found = self.finder.find(words)
