@@ -6,8 +6,9 @@ BIN := .venv/bin
 run: .venv/installed
 	$(BIN)/tocsin serve --demo --data data $(FLAGS)
 
+# Two test processes share the cores, and PyTorch's threads would spin against each other.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile $(FLAGS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(FLAGS)
 
 lint: .venv/installed-dev lint-js
 	$(BIN)/ruff check .

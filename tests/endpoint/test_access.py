@@ -16,6 +16,8 @@ from tests.served import PROLOGUE, tocsin
 PERSONAL = "urn:tocsin:restricted:personal"
 SECRET = "Zoraida Quishpe"
 ROUTES = [pytest.param(entry, id=f"{entry.method} {entry.path}") for entry in load_routes()]
+#: Ranking every pair of agencies takes a dozen seconds, and these tests ask many times.
+NARROWED = {"/api/v1/mappings/suggestions": "?from=gendarmerie&to=police"}
 HIDDEN = f"""INSERT DATA {{
     <urn:x:call> a ecu:Emergencia ; ecu:tieneCategoria ecu:pelea ; ecu:involucraPersona <urn:x:person> .
     <urn:x:person> a ecu:Persona .
@@ -36,7 +38,7 @@ def server(serve_for_module, tmp_path_factory):
 
 def path_of(entry, text="absent", number=999_999):
     numbered = re.sub(r"<(int|float)[^>]*>", str(number), entry.path)
-    return re.sub(r"<[^>]*>", quote(text, safe=""), numbered)
+    return re.sub(r"<[^>]*>", quote(text, safe=""), numbered) + NARROWED.get(entry.path, "")
 
 
 def test_only_health_and_the_pages_are_open_and_no_reader_changes_anything():
