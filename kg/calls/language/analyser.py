@@ -94,9 +94,8 @@ class Analyser:
             return [], False
         chances = softmax(np.asarray(logits))
         ranked = [(labels[i], float(chances[i])) for i in np.argsort(-chances) if labels[i] != OTHER]
-        return ranked, understood and ranked[0][1] >= self.min_confidence and labels[
-            chances.argmax()
-        ] != OTHER
+        says_what = labels[int(chances.argmax())] != OTHER
+        return ranked, understood and says_what and ranked[0][1] >= self.min_confidence
 
     def _mentions(self, text: str, words: Sequence[Word]) -> list[Mention]:
         found = self.finder.find(words)
