@@ -19,7 +19,6 @@ A flag is needless unless it is on jargon that the writer calls ambiguous, or th
 
 import argparse
 import json
-import math
 import re
 import tempfile
 from collections import Counter
@@ -27,18 +26,17 @@ from pathlib import Path
 from typing import Any
 
 from kg import KnowledgeGraph
+from kg.calls.history.rates import Rate
 from kg.translation.results import TermResult, Translation
 
 MESSAGES = Path(__file__).with_name("jargon.jsonl")
 WRONG = Path(__file__).with_name("jargon_wrong.jsonl")
-_Z = 1.96
 
 
 def share(count: int, total: int) -> str:
     """With its 95% Wilson interval."""
-    centre = (count + _Z**2 / 2) / (total + _Z**2)
-    half = _Z * math.sqrt(count * (total - count) / total + _Z**2 / 4) / (total + _Z**2)
-    return f"{count} of {total}, {count / total:.1%} ({max(centre - half, 0):.1%} to {centre + half:.1%})"
+    low, high = Rate(count, total).interval
+    return f"{count} of {total}, {count / total:.1%} ({low:.1%} to {high:.1%})"
 
 
 def places(text: str, piece: str) -> list[tuple[int, int]]:
